@@ -1,0 +1,186 @@
+//! Finds, for a supplier, a demander that dominates it and has a lower label.
+//!
+//! Demanders sit in a [`BlockTree`]. The first few blocks that hold a supplier's dominators are listed once,
+//! on all threads, each with a bit mask. For most suppliers that is all of them, and a search just compares
+//! those blocks' labels. The other suppliers go on from there into the tree.
+
+use std::ops::Range;
+
+use fearless_simd::{Level, Simd, dispatch};
+
+use crate::order::Points;
+use crate::order::blocks::{BlockTree, LANES, Walk, members};
+use crate::{Result, Workers};
+
+/// A supplier's list ends once it is this long. It may overshoot by less than `LANES`.
+const LIST_LEN: usize = 32;
+const SUPPLIERS_PER_PAGE: usize = 1024;
+
+/// The demanders of one block that dominate a supplier.
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    block: u32,
+    mask: u32,
+}
+
+/// A supplier's arcs, and how far its search at the present label has come.
+#[derive(Clone, Copy, Default)]
+struct List {
+    entries: [u32; 2],
+    next_entry: u32,
+    /// The first demander that the entries do not account for.
+    unlisted: u32,
+    next_unlisted: u32,
+}
+
+#[derive(Default)]
+pub struct Arcs {
+    demanders: BlockTree,
+    /// The demanders' labels, negated so that a corner holds the lowest.
+    labels: BlockTree,
+    n_demanders: u32,
+    lists: Vec<List>,
+    /// The entries of each run of `SUPPLIERS_PER_PAGE` lists.
+    pages: Vec<Vec<Entry>>,
+    any_unlisted: bool,
+}
+
+impl Arcs {
+    pub fn bytes_per_node(dimension: usize) -> usize {
+        size_of::<List>() + (LIST_LEN + LANES) * size_of::<Entry>() + 5 * (dimension + 1)
+    }
+
+    /// Indexes the demanders, all with label 0, and lists the suppliers' arcs.
+    #[inline(always)]
+    pub fn load(
+        &mut self,
+        points: &Points,
+        demanders: &[u32],
+        suppliers: &[u32],
+        workers: &Workers,
+    ) -> Result<()> {
+        self.n_demanders = demanders.len() as u32;
+        let ranks = demanders.iter().map(|&node| points.ranks_of(node).iter().copied());
+        self.demanders.rebuild(points.dimension(), ranks);
+        self.labels.rebuild(1, demanders.iter().map(|_| [0]));
+
+        self.lists.resize(suppliers.len(), List::default());
+        let n_pages = suppliers.len().div_ceil(SUPPLIERS_PER_PAGE);
+        self.pages.resize_with(n_pages.max(1), Vec::new);
+        let lister = Lister { points, tree: &self.demanders, demanders };
+        let tasks = suppliers.chunks(SUPPLIERS_PER_PAGE).zip(self.lists.chunks_mut(SUPPLIERS_PER_PAGE));
+        workers.map(tasks.zip(&mut self.pages).collect(), |((suppliers, lists), page)| {
+            dispatch!(Level::new(), simd => lister.fill(simd, suppliers, lists, page));
+            Ok(())
+        })?;
+        self.any_unlisted = self.lists.iter().any(|list| list.unlisted < self.n_demanders);
+        Ok(())
+    }
+
+    /// Whether no demander dominates `supplier`.
+    #[inline(always)]
+    pub fn is_isolated(&self, supplier: u32) -> bool {
+        let [start, end] = self.lists[(supplier - self.n_demanders) as usize].entries;
+        start == end
+    }
+
+    /// Records a node's new label. A supplier's search starts afresh.
+    #[inline(always)]
+    pub fn relabel(&mut self, node: u32, label: u32) {
+        match node.checked_sub(self.n_demanders) {
+            None => self.labels.lower(node as usize, -(label as i32), self.any_unlisted),
+            Some(index) => {
+                let list = &mut self.lists[index as usize];
+                (list.next_entry, list.next_unlisted) = (list.entries[0], list.unlisted);
+            }
+        }
+    }
+
+    /// The first demander that dominates `supplier` and is below its `label`.
+    ///
+    /// Labels only rise, so the search resumes where the last one at this label ended.
+    #[inline(always)]
+    pub fn next_below<'a, S: Simd>(
+        &mut self,
+        simd: S,
+        supplier: u32,
+        label: u32,
+        ranks: impl Fn() -> &'a [i32],
+    ) -> Option<u32> {
+        let index = (supplier - self.n_demanders) as usize;
+        let (list, bound) = (&mut self.lists[index], [1 - label as i32]);
+        for entry in
+            &self.pages[index / SUPPLIERS_PER_PAGE][list.next_entry as usize..list.entries[1] as usize]
+        {
+            let mask = entry.mask & self.labels.dominating(simd, 0, entry.block as usize, &bound);
+            if mask != 0 {
+                return Some(entry.block * LANES as u32 + mask.trailing_zeros());
+            }
+            list.next_entry += 1;
+        }
+        if list.next_unlisted >= self.n_demanders {
+            return None;
+        }
+
+        let ranks = ranks();
+        let mut walk = Walk::new(&self.demanders, list.next_unlisted as usize);
+        while let Some((level, block)) = walk.next() {
+            let mask = self.demanders.dominating(simd, level, block, ranks)
+                & self.labels.dominating(simd, level, block, &bound);
+            if level > 0 {
+                walk.enter(level, block, mask);
+            } else if mask != 0 {
+                list.next_unlisted = (block * LANES) as u32 + mask.trailing_zeros();
+                return Some(list.next_unlisted);
+            }
+        }
+        list.next_unlisted = self.n_demanders;
+        None
+    }
+}
+
+struct Lister<'a> {
+    points: &'a Points,
+    tree: &'a BlockTree,
+    demanders: &'a [u32],
+}
+
+impl Lister<'_> {
+    #[inline(always)]
+    fn fill<S: Simd>(&self, simd: S, suppliers: &[u32], lists: &mut [List], page: &mut Vec<Entry>) {
+        page.clear();
+        let mut found = [Entry::default(); LIST_LEN + LANES];
+        for (&supplier, list) in suppliers.iter().zip(lists) {
+            let (len, unlisted) = self.list(simd, self.points.ranks_of(supplier), &mut found);
+            let Range { start, end } = page.len() as u32..(page.len() + len) as u32;
+            page.extend_from_slice(&found[..len]);
+            *list = List { entries: [start, end], next_entry: start, unlisted, next_unlisted: unlisted };
+        }
+    }
+
+    /// Writes a supplier's entries to `found`. Returns their number and the first demander not looked at.
+    #[inline(always)]
+    fn list<S: Simd>(&self, simd: S, ranks: &[i32], found: &mut [Entry; LIST_LEN + LANES]) -> (usize, u32) {
+        let mut len = 0;
+        let mut walk = Walk::new(self.tree, 0);
+        while let Some((level, block)) = walk.next() {
+            let mask = self.tree.dominating(simd, level, block, ranks);
+            match level {
+                0 => (found[0], len) = (Entry { block: 0, mask }, usize::from(mask != 0)),
+                1 => {
+                    // Whether a block has dominators is a coin toss, so this loop does not branch on it.
+                    for leaf in members(block, mask) {
+                        let mask = self.tree.dominating(simd, 0, leaf, ranks);
+                        found[len] = Entry { block: leaf as u32, mask };
+                        len += usize::from(mask != 0);
+                    }
+                    if len >= LIST_LEN {
+                        return (len, ((block + 1) * LANES * LANES) as u32);
+                    }
+                }
+                _ => walk.enter(level, block, mask),
+            }
+        }
+        (len, self.demanders.len() as u32)
+    }
+}

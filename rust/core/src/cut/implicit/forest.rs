@@ -1,0 +1,233 @@
+//! The flow, the labels and the work list of the pseudoflow method.
+//!
+//! Demanders are numbered before suppliers, and every arc joins one of each. Two invariants hold:
+//! labels never fall on the way down a tree, and a supplier sends strictly positive flow to its parent.
+//! By the second, the supply at a root can reach its whole tree, so the upper set found is the smallest.
+
+use crate::NONE;
+use crate::cut::Cost;
+
+/// The label of a node in the upper set.
+pub const UPPER: u32 = i32::MAX as u32;
+
+#[derive(Clone, Copy)]
+struct Node {
+    parent: u32,
+    first_child: u32,
+    /// The next sibling, or for a waiting root the next root in its queue.
+    next: u32,
+    previous: u32,
+    /// The flow on the arc to the parent. For a root, its supply, or its demand negated.
+    amount: Cost,
+}
+
+/// The nodes with one label, and the queue of roots with supply among them.
+#[derive(Clone, Copy)]
+struct Bucket {
+    count: u32,
+    first: u32,
+    last: u32,
+}
+
+const EMPTY: Bucket = Bucket { count: 0, first: NONE, last: NONE };
+
+#[derive(Default)]
+pub struct Forest {
+    nodes: Vec<Node>,
+    labels: Vec<u32>,
+    buckets: Vec<Bucket>,
+    /// No root waits above this label.
+    highest: usize,
+    n_demanders: u32,
+}
+
+impl Forest {
+    /// Makes every node a root, with label 0 for demanders and 1 for suppliers. No root is queued.
+    pub fn reset(&mut self, supplies: impl Iterator<Item = Cost>, n_demanders: usize) {
+        self.nodes.clear();
+        self.nodes.extend(supplies.map(|amount| Node {
+            parent: NONE,
+            first_child: NONE,
+            next: NONE,
+            previous: NONE,
+            amount,
+        }));
+        self.labels.clear();
+        self.labels.resize(n_demanders, 0);
+        self.labels.resize(self.nodes.len(), 1);
+        self.buckets.clear();
+        let counts = [n_demanders, self.nodes.len() - n_demanders];
+        self.buckets.extend(counts.map(|count| Bucket { count: count as u32, ..EMPTY }));
+        (self.highest, self.n_demanders) = (0, n_demanders as u32);
+    }
+
+    #[inline(always)]
+    fn node(&mut self, node: u32) -> &mut Node {
+        &mut self.nodes[node as usize]
+    }
+
+    #[inline(always)]
+    pub fn is_supplier(&self, node: u32) -> bool {
+        node >= self.n_demanders
+    }
+
+    #[inline(always)]
+    pub fn label(&self, node: u32) -> u32 {
+        self.labels[node as usize]
+    }
+
+    #[inline(always)]
+    pub fn is_vacant(&self, label: u32) -> bool {
+        self.buckets[label as usize].count == 0
+    }
+
+    /// Raises a label by one, or to [`UPPER`].
+    #[inline(always)]
+    pub fn set_label(&mut self, node: u32, label: u32) {
+        let old = std::mem::replace(&mut self.labels[node as usize], label);
+        self.buckets[old as usize].count -= 1;
+        if label != UPPER {
+            if label as usize == self.buckets.len() {
+                self.buckets.push(EMPTY);
+            }
+            self.buckets[label as usize].count += 1;
+        }
+    }
+
+    /// Queues a root with supply behind the others of its label.
+    #[inline(always)]
+    pub fn enqueue(&mut self, root: u32) {
+        let label = self.label(root) as usize;
+        let bucket = &mut self.buckets[label];
+        match bucket.first {
+            NONE => bucket.first = root,
+            _ => self.nodes[bucket.last as usize].next = root,
+        }
+        bucket.last = root;
+        self.node(root).next = NONE;
+        self.highest = self.highest.max(label);
+    }
+
+    /// Queues a root with supply ahead of the others of its label.
+    #[inline(always)]
+    pub fn enqueue_first(&mut self, root: u32) {
+        let label = self.label(root) as usize;
+        match self.buckets[label].first {
+            NONE => self.enqueue(root),
+            first => (self.node(root).next, self.buckets[label].first) = (first, root),
+        }
+    }
+
+    /// Takes the first root of the highest label.
+    #[inline(always)]
+    pub fn next_root(&mut self) -> Option<u32> {
+        while self.buckets[self.highest].first == NONE {
+            self.highest = self.highest.checked_sub(1)?;
+        }
+        let root = self.buckets[self.highest].first;
+        self.buckets[self.highest].first = std::mem::replace(&mut self.node(root).next, NONE);
+        Some(root)
+    }
+
+    #[inline(always)]
+    pub fn parent(&self, node: u32) -> Option<u32> {
+        Some(self.nodes[node as usize].parent).filter(|&parent| parent != NONE)
+    }
+
+    /// The first child of `node` with this label.
+    #[inline(always)]
+    pub fn child_labelled(&self, node: u32, label: u32) -> Option<u32> {
+        self.first_labelled(self.nodes[node as usize].first_child, label)
+    }
+
+    /// The next sibling of `node` with this label.
+    #[inline(always)]
+    pub fn sibling_labelled(&self, node: u32, label: u32) -> Option<u32> {
+        self.first_labelled(self.nodes[node as usize].next, label)
+    }
+
+    #[inline(always)]
+    fn first_labelled(&self, mut node: u32, label: u32) -> Option<u32> {
+        while node != NONE && self.label(node) != label {
+            node = self.nodes[node as usize].next;
+        }
+        (node != NONE).then_some(node)
+    }
+
+    /// The node after `node` in a preorder walk of a tree whose root is not queued.
+    #[inline(always)]
+    pub fn next_in_tree(&self, mut node: u32) -> Option<u32> {
+        let mut next = self.nodes[node as usize].first_child;
+        while next == NONE {
+            next = self.nodes[node as usize].next;
+            node = self.parent(node)?;
+        }
+        Some(next)
+    }
+
+    /// Hangs the tree of `root` from `demander` by its member `supplier`, and pushes its supply that way.
+    #[inline(always)]
+    pub fn merge(&mut self, root: u32, supplier: u32, demander: u32) {
+        let supply = self.node(root).amount;
+        let (mut node, mut new_parent, mut flow) = (supplier, demander, 0);
+        while node != NONE {
+            let old = *self.node(node);
+            if old.parent != NONE {
+                self.detach(node);
+            }
+            self.attach(node, new_parent, flow);
+            (node, new_parent, flow) = (old.parent, node, old.amount);
+        }
+        self.push_to_root(root, supply);
+    }
+
+    /// A demander passes supply to its parent by handing back flow. One that has too little to hand back
+    /// breaks off, as a root that holds the rest.
+    #[inline(always)]
+    fn push_to_root(&mut self, mut node: u32, mut supply: Cost) {
+        while supply > 0 {
+            let Node { parent, amount, .. } = *self.node(node);
+            if parent == NONE {
+                self.node(node).amount += supply;
+                if amount <= 0 && amount + supply > 0 {
+                    self.enqueue(node);
+                }
+                return;
+            }
+            if self.is_supplier(node) {
+                self.node(node).amount += supply;
+            } else if amount >= supply {
+                self.node(node).amount -= supply;
+            } else {
+                self.detach(node);
+                self.node(node).amount = supply - amount;
+                self.enqueue(node);
+                supply = amount;
+            }
+            node = parent;
+        }
+    }
+
+    #[inline(always)]
+    fn attach(&mut self, node: u32, parent: u32, amount: Cost) {
+        let next = std::mem::replace(&mut self.node(parent).first_child, node);
+        if next != NONE {
+            self.node(next).previous = node;
+        }
+        let node = self.node(node);
+        *node = Node { parent, next, previous: NONE, amount, ..*node };
+    }
+
+    #[inline(always)]
+    fn detach(&mut self, node: u32) {
+        let Node { parent, next, previous, .. } = *self.node(node);
+        match previous {
+            NONE => self.node(parent).first_child = next,
+            _ => self.node(previous).next = next,
+        }
+        if next != NONE {
+            self.node(next).previous = previous;
+        }
+        self.node(node).parent = NONE;
+    }
+}

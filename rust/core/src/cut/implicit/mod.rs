@@ -1,0 +1,148 @@
+//! The cut in three or more dimensions, by Hochbaum's pseudoflow method, with no stored edges.
+//!
+//! A supplier can reach every demander that dominates it. Flow runs only along the arcs of a [`Forest`],
+//! whose roots hold all the unspent supply and unmet demand. Each node has a label, a lower bound on its
+//! distance from unmet demand. The tree with supply and the highest label looks among its suppliers for an
+//! arc to a demander one label lower ([`Arcs`]). If there is one, the tree hangs itself there and pushes
+//! its supply along; if not, its labels rise. Once some lower label is vacant, the tree can reach no demand,
+//! and belongs to the upper set.
+//!
+//! Unlike Dinic's method, this never labels the whole group afresh: a supplier searches in vain about four
+//! times in a cut. Space is O(n d).
+//!
+//! D. S. Hochbaum, "The pseudoflow algorithm", Operations Research 56(4), 2008.
+
+mod arcs;
+mod forest;
+
+use fearless_simd::{Level, Simd, dispatch};
+
+use self::arcs::Arcs;
+use self::forest::{Forest, UPPER};
+use super::{Cost, CutSolver};
+use crate::order::Points;
+use crate::{Result, Workers};
+
+pub(crate) struct Implicit<'a> {
+    points: &'a Points,
+    /// Places in the group: the demanders, then the suppliers. Forest and arcs number nodes in this order.
+    places: Vec<u32>,
+    nodes: Vec<u32>,
+    forest: Forest,
+    arcs: Arcs,
+}
+
+impl<'a> Implicit<'a> {
+    pub fn new(points: &'a Points) -> Self {
+        Self {
+            points,
+            places: Vec::new(),
+            nodes: Vec::new(),
+            forest: Forest::default(),
+            arcs: Arcs::default(),
+        }
+    }
+
+    pub fn bytes_per_node(dimension: usize) -> usize {
+        80 + Arcs::bytes_per_node(dimension)
+    }
+
+    /// Lists the demanders and then the suppliers, each in k-d order. Returns the number of demanders.
+    fn separate(&mut self, nodes: &[u32], costs: &[Cost]) -> usize {
+        let n_demanders = costs.iter().filter(|&&cost| cost >= 0).count();
+        self.places.resize(nodes.len(), 0);
+        self.nodes.resize(nodes.len(), 0);
+        let mut next = [0, n_demanders];
+        for (place, (&node, &cost)) in nodes.iter().zip(costs).enumerate() {
+            let next = &mut next[usize::from(cost < 0)];
+            (self.places[*next], self.nodes[*next]) = (place as u32, node);
+            *next += 1;
+        }
+        n_demanders
+    }
+
+    #[inline(always)]
+    fn solve<S: Simd>(
+        &mut self,
+        simd: S,
+        costs: &[Cost],
+        n_demanders: usize,
+        workers: &Workers,
+    ) -> Result<()> {
+        let (demanders, suppliers) = self.nodes.split_at(n_demanders);
+        self.arcs.load(self.points, demanders, suppliers, workers)?;
+        self.forest.reset(self.places.iter().map(|&place| -costs[place as usize]), n_demanders);
+        // The highest suppliers have the fewest choices, so they choose first.
+        for supplier in (n_demanders as u32..self.nodes.len() as u32).rev() {
+            if self.arcs.is_isolated(supplier) {
+                self.forest.set_label(supplier, UPPER);
+            } else {
+                self.forest.enqueue(supplier);
+            }
+        }
+        while let Some(root) = self.forest.next_root() {
+            workers.check()?;
+            match self.forest.label(root) {
+                0 => {
+                    self.set_label(root, 1);
+                    self.forest.enqueue_first(root);
+                }
+                label if self.forest.is_vacant(label - 1) => self.settle(root),
+                label => self.advance(simd, root, label),
+            }
+        }
+        Ok(())
+    }
+
+    /// Searches the nodes that share the root's label, which form the top of its tree. Merges along the
+    /// first arc to a lower label, and raises each node whose subtree has none.
+    #[inline(always)]
+    fn advance<S: Simd>(&mut self, simd: S, root: u32, label: u32) {
+        let mut node = root;
+        loop {
+            if self.forest.is_supplier(node) {
+                let ranks = || self.points.ranks_of(self.nodes[node as usize]);
+                if let Some(demander) = self.arcs.next_below(simd, node, label, ranks) {
+                    return self.forest.merge(root, node, demander);
+                }
+            }
+            let mut next = self.forest.child_labelled(node, label);
+            node = loop {
+                if let Some(next) = next {
+                    break next;
+                }
+                self.set_label(node, label + 1);
+                let Some(parent) = self.forest.parent(node) else { return self.forest.enqueue(root) };
+                next = self.forest.sibling_labelled(node, label);
+                node = parent;
+            };
+        }
+    }
+
+    /// Moves the tree of `root` to the upper set.
+    #[inline(always)]
+    fn settle(&mut self, root: u32) {
+        let mut next = Some(root);
+        while let Some(node) = next {
+            self.set_label(node, UPPER);
+            next = self.forest.next_in_tree(node);
+        }
+    }
+
+    #[inline(always)]
+    fn set_label(&mut self, node: u32, label: u32) {
+        self.forest.set_label(node, label);
+        self.arcs.relabel(node, label);
+    }
+}
+
+impl CutSolver for Implicit<'_> {
+    fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
+        let n_demanders = self.separate(nodes, costs);
+        dispatch!(Level::new(), simd => self.solve(simd, costs, n_demanders, workers))?;
+        for (node, &place) in (0..).zip(&self.places) {
+            upper[place as usize] = self.forest.label(node) == UPPER;
+        }
+        Ok(())
+    }
+}

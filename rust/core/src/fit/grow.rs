@@ -1,0 +1,263 @@
+//! Splits groups, on as many threads as there are.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::descent::{Descent, Moves};
+use super::group::{Group, Spare};
+use super::samples::Size;
+use super::sequence::Split;
+use super::{Objective, Options};
+use crate::loss::{self, BatchLoss, Loss, Side};
+use crate::order::Order;
+use crate::{Error, Result, Runtime, Workers};
+
+/// Smaller groups stay on the thread that made them.
+const TASK_NODES: usize = 256;
+/// The margin of a batch loss, as a fraction of the value. It is wide, since the loss's rounding is unknown.
+const BATCH_MARGIN: f64 = 1.0 / (1u64 << 44) as f64;
+
+/// A split whose two parts do not have their own values yet.
+pub(super) type Division<'g> = (f64, [Group<'g>; 2]);
+
+/// The memory that one thread reuses from group to group.
+struct Workspace<'a> {
+    descent: Descent<'a>,
+    spare: Spare,
+    /// Work finished but not yet reported, in the unit of [`work_left`].
+    work_done: f64,
+}
+
+pub(super) struct Grower<'a> {
+    order: &'a dyn Order,
+    sizes: &'a [Size],
+    typical_response: f64,
+    options: &'a Options,
+    idle: Mutex<Vec<Workspace<'a>>>,
+    refused: AtomicBool,
+}
+
+/// A guess at the work that a group still needs. It adds up to less after any split.
+fn work_left(group: &Group) -> f64 {
+    if group.is_atom() { 0.0 } else { work_of(group.nodes.len()) }
+}
+
+fn work_of(n_nodes: usize) -> f64 {
+    n_nodes as f64 * f64::from(n_nodes.ilog2() + 1).powi(2)
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<'a> Grower<'a> {
+    pub fn new(order: &'a dyn Order, sizes: &'a [Size], typical_response: f64, options: &'a Options) -> Self {
+        Self { order, sizes, typical_response, options, idle: Mutex::default(), refused: false.into() }
+    }
+
+    /// Whether `min_group_size` has stopped a split.
+    pub fn refused_any(&self) -> bool {
+        self.refused.load(Relaxed)
+    }
+
+    fn with_workspace<T>(
+        &self,
+        workers: &Workers,
+        work: impl FnOnce(&mut Workspace<'a>) -> Result<T>,
+    ) -> Result<T> {
+        let idle = lock(&self.idle).pop();
+        let mut workspace = idle.unwrap_or_else(|| Workspace {
+            descent: Descent::new(self.order.solver(), self.sizes),
+            spare: Spare::default(),
+            work_done: 0.0,
+        });
+        let result = work(&mut workspace)?;
+        self.report(&mut workspace, workers);
+        lock(&self.idle).push(workspace);
+        Ok(result)
+    }
+
+    fn report(&self, workspace: &mut Workspace, workers: &Workers) {
+        workers.advance(std::mem::take(&mut workspace.work_done) / work_of(self.order.n_nodes()));
+    }
+
+    /// Gives each group its value: the middle of its minimisers, clamped to its bounds.
+    pub fn set_values(&self, objective: Objective, groups: &mut [Group], runtime: &Runtime) -> Result<()> {
+        match objective {
+            Objective::Native(loss) => runtime.run(|workers| {
+                workers.map(groups.iter_mut().collect(), |group| set_value(group, loss, workers)).map(drop)
+            }),
+            Objective::Batch(loss) => {
+                let near = |group: &Group| {
+                    if group.bounds == self.options.bounds { loss.line().start } else { group.value }
+                };
+                let problems: Vec<_> =
+                    groups.iter().map(|group| (&*group.samples, group.bounds, near(group))).collect();
+                let values = loss::minimizers(loss, &problems, self.options.bounds)?;
+                groups.iter_mut().zip(values).for_each(|(group, value)| group.value = value + 0.0);
+                Ok(())
+            }
+        }
+    }
+
+    /// Divides each group that is not final.
+    pub fn divide_all<'g>(
+        &self,
+        objective: Objective,
+        groups: Vec<Group<'g>>,
+        runtime: &Runtime,
+    ) -> Result<Vec<Option<Division<'g>>>> {
+        match objective {
+            Objective::Native(loss) => runtime.run(|workers| {
+                workers.map(groups, |group| {
+                    self.with_workspace(workers, |workspace| {
+                        self.divide_native(group, loss, workspace, workers)
+                    })
+                })
+            }),
+            Objective::Batch(loss) => self.divide_batch(groups, loss, runtime),
+        }
+    }
+
+    fn divide_native<'g>(
+        &self,
+        group: Group<'g>,
+        loss: &dyn Loss,
+        workspace: &mut Workspace,
+        workers: &Workers,
+    ) -> Result<Option<Division<'g>>> {
+        // The value is as uncertain as the responses that it sums, but one huge response must not blur the rest.
+        let responses = group.responses();
+        let summed = responses.range.high.max(-responses.range.low).min(16.0 * self.typical_response);
+        let moves = Moves::new(&group, 2.0 * f64::EPSILON * group.value.abs().max(summed));
+        let write_slopes = |t, side, slopes: &mut [f64]| loss.slopes(responses, t, side, slopes);
+        let gain = workspace.descent.steepest(&group, moves, loss.is_smooth(), write_slopes, workers)?;
+        Ok(self.divide(group, gain, workspace, workers))
+    }
+
+    fn divide_batch<'g>(
+        &self,
+        groups: Vec<Group<'g>>,
+        loss: &dyn BatchLoss,
+        runtime: &Runtime,
+    ) -> Result<Vec<Option<Division<'g>>>> {
+        let integer = loss.line().integer;
+        let margin = |value: f64| if integer { 0.0 } else { BATCH_MARGIN * value.abs() + f64::MIN_POSITIVE };
+        let moves: Vec<_> = groups.iter().map(|group| Moves::new(group, margin(group.value))).collect();
+        let slopes_for = |side, point: fn(&Moves) -> Option<f64>| {
+            let asked =
+                groups.iter().zip(&moves).filter_map(|(group, moves)| Some((&*group.samples, point(moves)?)));
+            loss::weighted_slopes(loss, asked, side)
+        };
+        let (rights, lefts) = (slopes_for(Side::Right, |m| m.up)?, slopes_for(Side::Left, |m| m.down)?);
+        let (mut rights, mut lefts) = (&rights[..], &lefts[..]);
+        let mut tasks = Vec::with_capacity(groups.len());
+        for (group, moves) in groups.into_iter().zip(moves) {
+            let (right, left);
+            (right, rights) = rights.split_at(moves.up.map_or(0, |_| group.samples.len()));
+            (left, lefts) = lefts.split_at(moves.down.map_or(0, |_| group.samples.len()));
+            tasks.push((group, moves, right, left));
+        }
+        runtime.run(|workers| {
+            workers.map(tasks, |(group, moves, right, left)| {
+                let write_slopes = |_, side, slopes: &mut [f64]| {
+                    slopes.copy_from_slice(if side == Side::Right { right } else { left });
+                    1.0
+                };
+                self.with_workspace(workers, |workspace| {
+                    let gain = workspace.descent.steepest(&group, moves, false, write_slopes, workers)?;
+                    Ok(self.divide(group, gain, workspace, workers))
+                })
+            })
+        })
+    }
+
+    /// Makes the split that the workspace's descent has just found, if there is one and it is allowed.
+    fn divide<'g>(
+        &self,
+        group: Group<'g>,
+        gain: Option<f64>,
+        workspace: &mut Workspace,
+        workers: &Workers,
+    ) -> Option<Division<'g>> {
+        let (work, is_large) = (work_left(&group), group.nodes.len() >= TASK_NODES);
+        let division = gain.and_then(|gain| {
+            let upper = &workspace.descent.upper;
+            let [below, above] = group.rows_on_each_side(upper, self.sizes);
+            if below.min(above) < self.options.min_group_size.max(1) {
+                // A move of the whole group is no split: it only shows the rounding of the value.
+                self.refused.fetch_or(below.min(above) > 0, Relaxed);
+                return None;
+            }
+            Some((gain, group.divide(upper, self.sizes, &mut workspace.spare)))
+        });
+        workspace.work_done +=
+            work - division.iter().flat_map(|(_, parts)| parts).map(work_left).sum::<f64>();
+        if is_large {
+            self.report(workspace, workers);
+        }
+        division
+    }
+
+    /// Every split below `root`, in no particular order. Subtrees grow independently, with no waiting.
+    pub fn grow_fully(&self, root: Group, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
+        let job = Job { grower: self, loss, workers, splits: Mutex::default(), error: Mutex::default() };
+        if workers.is_parallel() {
+            rayon::scope(|scope| job.run(root, Some(scope)));
+        } else {
+            job.run(root, None);
+        }
+        let (error, splits) = (lock(&job.error).take(), std::mem::take(&mut *lock(&job.splits)));
+        error.map_or(Ok(splits), Err)
+    }
+}
+
+fn set_value(group: &mut Group, loss: &dyn Loss, workers: &Workers) -> Result<()> {
+    group.value = group.bounds.clamp(loss.minimizer(group.responses(), group.value, workers)?) + 0.0;
+    Ok(())
+}
+
+/// The state that the tasks of [`Grower::grow_fully`] share.
+struct Job<'j, 'a> {
+    grower: &'j Grower<'a>,
+    loss: &'j dyn Loss,
+    workers: &'j Workers,
+    splits: Mutex<Vec<Split>>,
+    error: Mutex<Option<Error>>,
+}
+
+impl Job<'_, '_> {
+    /// Grows the subtree of `root` on an explicit stack, handing large groups to other threads.
+    fn run<'s>(&'s self, root: Group<'s>, scope: Option<&rayon::Scope<'s>>) {
+        let Self { grower, loss, workers, .. } = *self;
+        let outcome = grower.with_workspace(workers, |workspace| {
+            let (mut pending, mut splits) = (vec![root], Vec::new());
+            while let Some(group) = pending.pop() {
+                workers.check()?;
+                if group.is_atom() {
+                    continue;
+                }
+                let Some((gain, mut parts)) = grower.divide_native(group, loss, workspace, workers)? else {
+                    continue;
+                };
+                parts.iter_mut().try_for_each(|part| set_value(part, loss, workers))?;
+                splits.push(Split::new(gain, &parts));
+                let [lower, upper] = parts;
+                let (small, large) =
+                    if lower.nodes.len() < upper.nodes.len() { (lower, upper) } else { (upper, lower) };
+                pending.push(large);
+                match scope {
+                    Some(scope) if small.nodes.len() >= TASK_NODES => {
+                        scope.spawn(|scope| self.run(small, Some(scope)))
+                    }
+                    _ => pending.push(small),
+                }
+            }
+            Ok(splits)
+        });
+        match outcome {
+            Ok(splits) => lock(&self.splits).extend(splits),
+            Err(error) => drop(lock(&self.error).get_or_insert(error)),
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Isotonic regression on any partial order, under any convex loss, by recursive partitioning.
+//!
+//! Data goes one way. [`order`] merges rows into nodes and says which lie below which. [`fit()`] splits
+//! the nodes again and again, with a [`loss`] to give slopes and a [`cut`] solver to find the set that
+//! gains most by moving. The splits form a tree, which [`path`] reads as a sequence of models.
+//!
+//! ```
+//! use girp_core::order::{Direction, Points};
+//! use girp_core::{Objective, Options, Runtime, fit, loss::Mean};
+//!
+//! let runtime = Runtime::inline();
+//! let points = Points::new(&[0.0, 1.0, 2.0], &[Direction::Rising], &runtime)?;
+//! let y = [3.0, 1.0, 5.0];
+//! let found = fit(&points, &y, &[1.0; 3], Objective::Native(&Mean), &Options::default(), &runtime)?;
+//! assert_eq!(found.tree.leaf_values(1), [2.0, 5.0]);
+//! assert_eq!(found.leaf_of_node, [0, 0, 1]);
+//! # Ok::<(), girp_core::Error>(())
+//! ```
+
+pub mod cut;
+mod error;
+mod fit;
+pub mod loss;
+mod memory;
+pub mod order;
+pub mod path;
+mod runtime;
+mod sum;
+
+pub use error::{Error, Result};
+pub use fit::{Fit, Objective, Options, Samples, fit};
+pub use runtime::{Runtime, Workers};
+
+/// Marks a missing node in arrays of node numbers.
+const NONE: u32 = u32::MAX;

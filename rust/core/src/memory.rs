@@ -1,0 +1,28 @@
+//! Turns a shortage of memory into an error. A failed allocation would abort the process.
+
+use crate::{Error, Result};
+
+/// Checks that `bytes` can be allocated now. Each stage calls this with a bound on its own peak.
+///
+/// The trial block is never touched, so it costs address space for a moment and no physical memory.
+pub(crate) fn ensure(bytes: usize) -> Result<()> {
+    let mut trial = Vec::<u8>::new();
+    trial.try_reserve_exact(bytes.saturating_add(bytes / 4)).map_err(|_| Error::OutOfMemory(bytes))?;
+    // The optimiser may otherwise remove an unused allocation, and the check with it.
+    std::hint::black_box(&mut trial);
+    Ok(())
+}
+
+/// Appends to a list whose final size cannot be bounded in advance.
+pub(crate) fn extend<T: Copy>(list: &mut Vec<T>, more: &[T]) -> Result<()> {
+    list.try_reserve(more.len()).map_err(|_| Error::OutOfMemory(2 * size_of_val(&list[..])))?;
+    list.extend_from_slice(more);
+    Ok(())
+}
+
+/// Makes a reused buffer hold `len` copies of `value`.
+pub(crate) fn refill<T: Clone>(buffer: &mut Vec<T>, len: usize, value: T) {
+    buffer.clear();
+    buffer.reserve_exact(len);
+    buffer.resize(len, value);
+}

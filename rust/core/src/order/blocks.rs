@@ -1,0 +1,224 @@
+//! A shallow tree of point blocks that answers dominance queries with vector instructions.
+//!
+//! Level 0 holds the points, [`LANES`] to a block, one vector for each coordinate. A lane of a higher level
+//! holds the upper corner of one block of the level below. One comparison of a query with a block therefore
+//! gives a bit mask: of the points that dominate the query, or of the blocks that may hold such points.
+//! The tree prunes well when the points come in k-d order.
+//!
+//! Functions that take a [`Simd`] token are always inlined, so that they compile for the instruction set
+//! that their caller chose at run time.
+
+use fearless_simd::{i32x16, prelude::*};
+
+/// Points in a block, and bits in a mask.
+pub const LANES: usize = 32;
+const LANE_BITS: usize = LANES.ilog2() as usize;
+/// Enough levels for 2³¹ points.
+const MAX_HEIGHT: usize = 31usize.div_ceil(LANE_BITS);
+
+/// One coordinate of a block. Unused lanes are below every query.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Lanes([[i32; 16]; LANES / 16]);
+
+impl Lanes {
+    const UNUSED: Self = Self([[i32::MIN; 16]; LANES / 16]);
+
+    #[inline(always)]
+    fn lane(&mut self, index: usize) -> &mut i32 {
+        &mut self.0.as_flattened_mut()[index % LANES]
+    }
+
+    #[inline(always)]
+    fn max(&self) -> i32 {
+        self.0.as_flattened().iter().fold(i32::MIN, |highest, &value| highest.max(value))
+    }
+}
+
+/// The positions of the set bits of a mask over `block`, ascending.
+#[inline(always)]
+pub fn members(block: usize, mut mask: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let member = (mask != 0).then(|| block * LANES + mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        member
+    })
+}
+
+/// Points of `width` coordinates each.
+#[derive(Default)]
+pub struct BlockTree {
+    width: usize,
+    len: usize,
+    height: usize,
+    levels: [Vec<Lanes>; MAX_HEIGHT],
+}
+
+impl BlockTree {
+    /// Empties the tree, keeping its memory, for points of `width` coordinates.
+    pub fn clear(&mut self, width: usize) {
+        self.levels.iter_mut().for_each(Vec::clear);
+        self.levels[0].resize(width, Lanes::UNUSED);
+        (self.width, self.len, self.height) = (width, 0, 1);
+    }
+
+    /// Replaces the contents by `points`, in O(n d).
+    #[inline(always)]
+    pub fn rebuild<P: IntoIterator<Item = i32>>(
+        &mut self,
+        width: usize,
+        points: impl ExactSizeIterator<Item = P>,
+    ) {
+        self.clear(width);
+        self.len = points.len();
+        self.levels[0].resize(self.len.div_ceil(LANES).max(1) * width, Lanes::UNUSED);
+        for (index, point) in points.enumerate() {
+            let block = &mut self.levels[0][index / LANES * width..][..width];
+            block.iter_mut().zip(point).for_each(|(lanes, value)| *lanes.lane(index) = value);
+        }
+        while self.levels[self.height - 1].len() > width {
+            self.add_level();
+        }
+    }
+
+    #[inline(always)]
+    fn add_level(&mut self) {
+        let (below, above) = self.levels.split_at_mut(self.height);
+        let blocks = below[self.height - 1].chunks_exact(self.width);
+        above[0].resize(blocks.len().div_ceil(LANES) * self.width, Lanes::UNUSED);
+        for (index, block) in blocks.enumerate() {
+            for (corner, lanes) in above[0][index / LANES * self.width..].iter_mut().zip(block) {
+                *corner.lane(index) = lanes.max();
+            }
+        }
+        self.height += 1;
+    }
+
+    /// Appends one point, in O(d log n).
+    #[inline(always)]
+    pub fn push(&mut self, point: &[i32]) {
+        if self.len == 1 << (LANE_BITS * self.height) {
+            self.add_level();
+        }
+        let mut index = self.len;
+        for level in &mut self.levels[..self.height] {
+            let start = index / LANES * self.width;
+            if start == level.len() {
+                level.resize(start + self.width, Lanes::UNUSED);
+            }
+            for (lanes, &value) in level[start..].iter_mut().zip(point) {
+                *lanes.lane(index) = value.max(*lanes.lane(index));
+            }
+            index /= LANES;
+        }
+        self.len += 1;
+    }
+
+    /// In a tree of width 1, lowers the point at `index` to `value`. Unless `with_corners`, only level 0
+    /// stays tight.
+    #[inline(always)]
+    pub fn lower(&mut self, mut index: usize, mut value: i32, with_corners: bool) {
+        for level in &mut self.levels[..self.height] {
+            let block = &mut level[index / LANES];
+            if std::mem::replace(block.lane(index), value) == value || !with_corners {
+                return;
+            }
+            (index, value) = (index / LANES, block.max());
+        }
+    }
+
+    /// In a tree of width 1, the value at `index` of `level`.
+    #[inline(always)]
+    pub fn get(&self, level: usize, index: usize) -> i32 {
+        self.levels[level][index / LANES].0.as_flattened()[index % LANES]
+    }
+
+    /// The number of levels.
+    pub fn height(&self) -> usize {
+        self.height
+    }
+
+    /// The lanes of a block that are at or above `query` in every coordinate.
+    #[inline(always)]
+    pub fn dominating<S: Simd>(&self, simd: S, level: usize, block: usize, query: &[i32]) -> u32 {
+        let block = &self.levels[level][block * query.len()..][..query.len()];
+        let mut below = [fearless_simd::mask32x16::splat(simd, false); LANES / 16];
+        for (lanes, &bound) in block.iter().zip(query) {
+            let bound = i32x16::splat(simd, bound);
+            for (below, part) in below.iter_mut().zip(&lanes.0) {
+                *below |= i32x16::from_slice(simd, part).simd_lt(bound);
+            }
+        }
+        let mut mask = 0;
+        for (part, below) in below.into_iter().enumerate() {
+            mask |= u32::from(!(below.to_bitmask() as u16)) << (16 * part);
+        }
+        mask
+    }
+
+    /// Some point at or above `query`, if there is one.
+    #[inline(always)]
+    pub fn any_dominating<S: Simd>(&self, simd: S, query: &[i32]) -> Option<usize> {
+        let mut walk = Walk::new(self, 0);
+        while let Some((level, block)) = walk.next() {
+            let mask = self.dominating(simd, level, block, query);
+            match level {
+                0 if mask != 0 => return Some(block * LANES + mask.ilog2() as usize),
+                0 => {}
+                _ => walk.enter(level, block, mask),
+            }
+        }
+        None
+    }
+}
+
+/// Visits blocks depth first and from left to right, as `(level, block)`. It goes below a block only when
+/// told to [`enter`](Walk::enter) it.
+pub struct Walk {
+    /// For each level, the parent whose children are being visited and the mask of those still to come.
+    waiting: [(u32, u32); MAX_HEIGHT],
+    level: usize,
+    top: usize,
+    from: usize,
+}
+
+impl Walk {
+    /// A walk that skips the points before `from`.
+    #[inline(always)]
+    pub fn new(tree: &BlockTree, from: usize) -> Self {
+        let top = tree.height - 1;
+        Self { waiting: [(0, u32::from(from < tree.len)); MAX_HEIGHT], level: top, top, from }
+    }
+
+    /// Clears the lanes of `mask` that hold only skipped points.
+    #[inline(always)]
+    pub fn unskipped(&self, level: usize, block: usize, mask: u32) -> u32 {
+        let first = self.from >> (LANE_BITS * level);
+        if first / LANES == block { mask & u32::MAX << (first % LANES) } else { mask }
+    }
+
+    /// Visits next the children in `mask` of the block just returned, which is not at level 0.
+    #[inline(always)]
+    pub fn enter(&mut self, level: usize, block: usize, mask: u32) {
+        self.level = level - 1;
+        self.waiting[level - 1] = (block as u32, self.unskipped(level, block, mask));
+    }
+}
+
+impl Iterator for Walk {
+    type Item = (usize, usize);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<(usize, usize)> {
+        while self.level <= self.top {
+            let (parent, mask) = &mut self.waiting[self.level];
+            if *mask != 0 {
+                let block = *parent as usize * LANES + mask.trailing_zeros() as usize;
+                *mask &= *mask - 1;
+                return Some((self.level, block));
+            }
+            self.level += 1;
+        }
+        None
+    }
+}

@@ -1,0 +1,190 @@
+//! The groups of every step, in O(steps) space.
+
+use crate::error::require;
+use crate::order::Bracket;
+use crate::{NONE, Result, memory};
+
+/// How to predict a point from the values of the two leaves that bracket it.
+#[derive(Clone, Copy)]
+pub enum Rule<'a> {
+    /// The lower value.
+    Lower,
+    /// The upper value.
+    Upper,
+    /// Halfway between them.
+    Midpoint,
+    /// The point's own guess, from this list, clamped between them.
+    Guided(&'a [f64]),
+}
+
+impl Rule<'_> {
+    #[inline]
+    fn apply(self, point: usize, lower: f64, upper: f64) -> f64 {
+        match self {
+            Rule::Lower => lower,
+            Rule::Upper => upper,
+            Rule::Midpoint => lower.midpoint(upper),
+            Rule::Guided(guesses) => guesses[point].max(lower).min(upper),
+        }
+    }
+}
+
+/// Predictions that each hold for one point over a range of steps.
+#[derive(Default)]
+pub struct Runs {
+    /// The point of each run.
+    pub points: Vec<u32>,
+    /// Its first step, and the step after its last.
+    pub steps: Vec<[u32; 2]>,
+    /// Its prediction.
+    pub predictions: Vec<f64>,
+}
+
+/// Group 0 holds everything. Split `k`, counted from zero, divides a group into the lower group `2k + 1` and
+/// the upper group `2k + 2`. Step `k` is the model after `k` splits.
+pub struct Tree {
+    parents: Vec<u32>,
+    values: Vec<f64>,
+    /// For each group its first leaf, and its number of leaves.
+    spans: Vec<[u32; 2]>,
+    group_of_leaf: Vec<u32>,
+}
+
+/// The first step at which `group` exists.
+#[inline]
+fn birth(group: u32) -> u32 {
+    group.div_ceil(2)
+}
+
+impl Tree {
+    /// Builds a tree from the group that each split divides and the value of each group, in O(steps).
+    ///
+    /// Fails unless they form a tree whose every step is finite and rises from left to right.
+    pub fn new(parents: Vec<u32>, values: Vec<f64>) -> Result<Self> {
+        require(
+            values.len() == 2 * parents.len() + 1 && values.len() < NONE as usize,
+            "the tree has a wrong size",
+        )?;
+        require(values.iter().all(|value| value.is_finite()), "the fit overflows")?;
+        memory::ensure(32 * values.len())?;
+        let mut spans = vec![[0, 1]; values.len()];
+        for (split, &parent) in parents.iter().enumerate().rev() {
+            let is_leaf_so_far = parent as usize <= 2 * split && spans[parent as usize][1] == 1;
+            require(is_leaf_so_far, "a split names no undivided group")?;
+            spans[parent as usize][1] = spans[2 * split + 1][1] + spans[2 * split + 2][1];
+        }
+        let mut bounds = vec![[f64::NEG_INFINITY, f64::INFINITY]; values.len()];
+        for (split, &parent) in parents.iter().enumerate() {
+            let (parent, lower, upper) = (parent as usize, 2 * split + 1, 2 * split + 2);
+            spans[lower][0] = spans[parent][0];
+            spans[upper][0] = spans[parent][0] + spans[lower][1];
+            let ([low, high], value) = (bounds[parent], values[parent]);
+            (bounds[lower], bounds[upper]) = ([low, value], [value, high]);
+            require(
+                [low, values[lower], value, values[upper], high].is_sorted(),
+                "the values are out of order",
+            )?;
+        }
+        let mut group_of_leaf = vec![0; parents.len() + 1];
+        for (&[first, _], group) in spans.iter().zip(0..).filter(|(span, _)| span[1] == 1) {
+            group_of_leaf[first as usize] = group;
+        }
+        Ok(Self { parents, values, spans, group_of_leaf })
+    }
+
+    /// The number of splits, which is also the last step.
+    pub fn n_splits(&self) -> usize {
+        self.parents.len()
+    }
+
+    /// The group that each split divides.
+    pub fn parents(&self) -> &[u32] {
+        &self.parents
+    }
+
+    /// The value of each group.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The groups of `step` from left to right, each with its number of leaves.
+    fn groups(&self, step: usize) -> impl Iterator<Item = (usize, usize)> {
+        let n_groups = 2 * step.min(self.n_splits()) + 1;
+        // The youngest group that starts at a leaf is the smallest.
+        let mut starting_at = vec![NONE; self.group_of_leaf.len()];
+        self.spans[..n_groups]
+            .iter()
+            .zip(0..)
+            .for_each(|(span, group)| starting_at[span[0] as usize] = group);
+        let groups = starting_at.into_iter().filter(|&group| group != NONE);
+        groups.map(|group| (group as usize, self.spans[group as usize][1] as usize))
+    }
+
+    /// The value of each leaf at `step`.
+    pub fn leaf_values(&self, step: usize) -> Vec<f64> {
+        self.groups(step)
+            .flat_map(|(group, leaves)| std::iter::repeat_n(self.values[group], leaves))
+            .collect()
+    }
+
+    /// The group of each leaf at `step`, numbered from left to right.
+    pub fn leaf_groups(&self, step: usize) -> Vec<i64> {
+        self.groups(step).zip(0..).flat_map(|((_, leaves), rank)| std::iter::repeat_n(rank, leaves)).collect()
+    }
+
+    fn check(&self, brackets: &[Bracket], rule: Rule) -> Result<()> {
+        require(
+            brackets.as_flattened().iter().all(|&leaf| leaf as usize <= self.n_splits()),
+            "no such leaf",
+        )?;
+        require(
+            !matches!(rule, Rule::Guided(guesses) if guesses.len() != brackets.len()),
+            "a guess is missing",
+        )
+    }
+
+    /// The prediction at `step` for each bracket.
+    pub fn predict(&self, brackets: &[Bracket], step: usize, rule: Rule) -> Result<Vec<f64>> {
+        self.check(brackets, rule)?;
+        memory::ensure(8 * brackets.len() + 24 * self.group_of_leaf.len())?;
+        let values = self.leaf_values(step);
+        let predict = |(point, &[lower, upper]): (usize, &Bracket)| {
+            rule.apply(point, values[lower as usize], values[upper as usize])
+        };
+        Ok(brackets.iter().enumerate().map(predict).collect())
+    }
+
+    /// The predictions at every step, in O(depth) for each point. Takes whole points from the front of
+    /// `brackets` until it has `enough` runs.
+    pub fn runs(&self, brackets: &[Bracket], rule: Rule, enough: usize) -> Result<Runs> {
+        memory::ensure(40 * (enough + self.values.len()))?;
+        self.check(brackets, rule)?;
+        let mut runs = Runs::default();
+        for (point, bracket) in brackets.iter().enumerate() {
+            let mut groups = bracket.map(|leaf| self.group_of_leaf[leaf as usize]);
+            let predict = |[lower, upper]: [u32; 2]| {
+                rule.apply(point, self.values[lower as usize], self.values[upper as usize])
+            };
+            let (mut end, mut prediction) = (self.n_splits() as u32 + 1, predict(groups));
+            while end > 0 {
+                let start = birth(groups[0].max(groups[1]));
+                let mut earlier = f64::NAN;
+                if start > 0 {
+                    let parent = self.parents[start as usize - 1];
+                    groups = groups.map(|group| if birth(group) == start { parent } else { group });
+                    earlier = predict(groups);
+                }
+                if earlier != prediction {
+                    runs.points.push(point as u32);
+                    runs.steps.push([start, end]);
+                    runs.predictions.push(prediction);
+                    (end, prediction) = (start, earlier);
+                }
+            }
+            if runs.points.len() >= enough {
+                break;
+            }
+        }
+        Ok(runs)
+    }
+}
