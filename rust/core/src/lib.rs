@@ -12,16 +12,17 @@
 //! let points = Points::new(&[0.0, 1.0, 2.0], &[Direction::Rising], &runtime)?;
 //! let y = [3.0, 1.0, 5.0];
 //! let found = fit(&points, &y, &[1.0; 3], Objective::Native(&Mean), &Options::default(), &runtime)?;
-//! assert_eq!(found.tree.leaf_values(1), [2.0, 5.0]);
+//! assert_eq!(found.tree.leaf_values(1)?, [2.0, 5.0]);
 //! assert_eq!(found.leaf_of_node, [0, 0, 1]);
 //! # Ok::<(), girp_core::Error>(())
 //! ```
 
+pub mod curves;
 pub mod cut;
 mod error;
 mod fit;
 pub mod loss;
-mod memory;
+pub mod memory;
 pub mod order;
 pub mod path;
 mod runtime;

@@ -5,12 +5,17 @@ use crate::{Error, Result};
 /// Checks that `bytes` can be allocated now. Each stage calls this with a bound on its own peak.
 ///
 /// The trial block is never touched, so it costs address space for a moment and no physical memory.
-pub(crate) fn ensure(bytes: usize) -> Result<()> {
+pub fn ensure(bytes: usize) -> Result<()> {
     let mut trial = Vec::<u8>::new();
     trial.try_reserve_exact(bytes.saturating_add(bytes / 4)).map_err(|_| Error::OutOfMemory(bytes))?;
     // The optimiser may otherwise remove an unused allocation, and the check with it.
     std::hint::black_box(&mut trial);
     Ok(())
+}
+
+/// Copies a list that may be too large for the memory left.
+pub fn copy<T: Copy>(list: &[T]) -> Result<Vec<T>> {
+    ensure(size_of_val(list)).map(|()| list.to_vec())
 }
 
 /// Appends to a list whose final size cannot be bounded in advance.

@@ -33,7 +33,7 @@ impl Rule<'_> {
 #[derive(Default)]
 pub struct Runs {
     /// The point of each run.
-    pub points: Vec<u32>,
+    pub points: Vec<isize>,
     /// Its first step, and the step after its last.
     pub steps: Vec<[u32; 2]>,
     /// Its prediction.
@@ -107,29 +107,31 @@ impl Tree {
         &self.values
     }
 
-    /// The groups of `step` from left to right, each with its number of leaves.
-    fn groups(&self, step: usize) -> impl Iterator<Item = (usize, usize)> {
-        let n_groups = 2 * step.min(self.n_splits()) + 1;
+    /// For each leaf, `describe(rank, group)` of its group at `step`. Ranks count from left to right.
+    fn for_each_leaf<T: Copy>(&self, step: usize, describe: impl Fn(i64, usize) -> T) -> Result<Vec<T>> {
+        let n_leaves = self.group_of_leaf.len();
+        memory::ensure(n_leaves * (4 + size_of::<T>()))?;
         // The youngest group that starts at a leaf is the smallest.
-        let mut starting_at = vec![NONE; self.group_of_leaf.len()];
-        self.spans[..n_groups]
-            .iter()
-            .zip(0..)
-            .for_each(|(span, group)| starting_at[span[0] as usize] = group);
-        let groups = starting_at.into_iter().filter(|&group| group != NONE);
-        groups.map(|group| (group as usize, self.spans[group as usize][1] as usize))
+        let mut starting_at = vec![NONE; n_leaves];
+        for (span, group) in self.spans[..=2 * step.min(self.n_splits())].iter().zip(0..) {
+            starting_at[span[0] as usize] = group;
+        }
+        let mut described = Vec::with_capacity(n_leaves);
+        for (group, rank) in starting_at.into_iter().filter(|&group| group != NONE).zip(0..) {
+            let leaves = self.spans[group as usize][1] as usize;
+            described.resize(described.len() + leaves, describe(rank, group as usize));
+        }
+        Ok(described)
     }
 
     /// The value of each leaf at `step`.
-    pub fn leaf_values(&self, step: usize) -> Vec<f64> {
-        self.groups(step)
-            .flat_map(|(group, leaves)| std::iter::repeat_n(self.values[group], leaves))
-            .collect()
+    pub fn leaf_values(&self, step: usize) -> Result<Vec<f64>> {
+        self.for_each_leaf(step, |_, group| self.values[group])
     }
 
     /// The group of each leaf at `step`, numbered from left to right.
-    pub fn leaf_groups(&self, step: usize) -> Vec<i64> {
-        self.groups(step).zip(0..).flat_map(|((_, leaves), rank)| std::iter::repeat_n(rank, leaves)).collect()
+    pub fn leaf_groups(&self, step: usize) -> Result<Vec<i64>> {
+        self.for_each_leaf(step, |rank, _| rank)
     }
 
     fn check(&self, brackets: &[Bracket], rule: Rule) -> Result<()> {
@@ -146,45 +148,52 @@ impl Tree {
     /// The prediction at `step` for each bracket.
     pub fn predict(&self, brackets: &[Bracket], step: usize, rule: Rule) -> Result<Vec<f64>> {
         self.check(brackets, rule)?;
-        memory::ensure(8 * brackets.len() + 24 * self.group_of_leaf.len())?;
-        let values = self.leaf_values(step);
+        let values = self.leaf_values(step)?;
+        memory::ensure(8 * brackets.len())?;
         let predict = |(point, &[lower, upper]): (usize, &Bracket)| {
             rule.apply(point, values[lower as usize], values[upper as usize])
         };
         Ok(brackets.iter().enumerate().map(predict).collect())
     }
 
-    /// The predictions at every step, in O(depth) for each point. Takes whole points from the front of
-    /// `brackets` until it has `enough` runs.
-    pub fn runs(&self, brackets: &[Bracket], rule: Rule, enough: usize) -> Result<Runs> {
-        memory::ensure(40 * (enough + self.values.len()))?;
+    /// The predictions at every step, in batches of about `batch_len` runs. A point takes O(depth).
+    pub fn runs(&self, brackets: &[Bracket], rule: Rule, batch_len: usize) -> Result<impl Iterator<Item = Runs>> {
         self.check(brackets, rule)?;
-        let mut runs = Runs::default();
-        for (point, bracket) in brackets.iter().enumerate() {
-            let mut groups = bracket.map(|leaf| self.group_of_leaf[leaf as usize]);
-            let predict = |[lower, upper]: [u32; 2]| {
-                rule.apply(point, self.values[lower as usize], self.values[upper as usize])
-            };
-            let (mut end, mut prediction) = (self.n_splits() as u32 + 1, predict(groups));
-            while end > 0 {
-                let start = birth(groups[0].max(groups[1]));
-                let mut earlier = f64::NAN;
-                if start > 0 {
-                    let parent = self.parents[start as usize - 1];
-                    groups = groups.map(|group| if birth(group) == start { parent } else { group });
-                    earlier = predict(groups);
-                }
-                if earlier != prediction {
-                    runs.points.push(point as u32);
-                    runs.steps.push([start, end]);
-                    runs.predictions.push(prediction);
-                    (end, prediction) = (start, earlier);
-                }
+        memory::ensure(48 * (batch_len + self.n_splits()))?;
+        let mut remaining = brackets.iter().enumerate();
+        Ok(std::iter::from_fn(move || {
+            let mut runs = Runs::default();
+            while runs.points.len() < batch_len
+                && let Some((point, &bracket)) = remaining.next()
+            {
+                self.trace(point, bracket, rule, &mut runs);
             }
-            if runs.points.len() >= enough {
-                break;
+            (!runs.points.is_empty()).then_some(runs)
+        }))
+    }
+
+    /// Follows one point from the last step back to the first.
+    fn trace(&self, point: usize, bracket: Bracket, rule: Rule, runs: &mut Runs) {
+        let predict = |groups: [u32; 2]| {
+            let [lower, upper] = groups.map(|group| self.values[group as usize]);
+            rule.apply(point, lower, upper)
+        };
+        let mut groups = bracket.map(|leaf| self.group_of_leaf[leaf as usize]);
+        let (mut end, mut prediction) = (self.n_splits() as u32 + 1, predict(groups));
+        while end > 0 {
+            let start = birth(groups[0].max(groups[1]));
+            let mut earlier = f64::NAN;
+            if start > 0 {
+                let parent = self.parents[start as usize - 1];
+                groups = groups.map(|group| if birth(group) == start { parent } else { group });
+                earlier = predict(groups);
+            }
+            if earlier != prediction {
+                runs.points.push(point as isize);
+                runs.steps.push([start, end]);
+                runs.predictions.push(prediction);
+                (end, prediction) = (start, earlier);
             }
         }
-        Ok(runs)
     }
 }

@@ -1,0 +1,80 @@
+"""Exact isotonic regression in many dimensions, under any convex loss.
+
+`fit` returns a path of monotone models that ends at the optimum. Pick a step on held-out rows with
+`IsotonicPath.best_step`, and predict with it.
+"""
+
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
+from girp._core import VERSION as _VERSION
+from girp._extras import import_extra as _import_extra
+from girp._fit import fit, fit_graph, hasse_diagram
+from girp._losses.base import Loss
+from girp._losses.composite import BarlowBrunk, OnGrid
+from girp._losses.mean import Bernoulli, Gamma, Poisson, Squared, Tweedie
+from girp._losses.residual import Absolute, EpsilonInsensitive, Expectile, Hinge, Huber, PNorm, Quantile
+from girp._optimality import OptimalityReport, check_optimality
+from girp._path import IsotonicPath, load
+from girp import plot
+
+if TYPE_CHECKING:
+    from girp._estimators import GIRPClassifier, GIRPClassifierCV, GIRPRegressor, GIRPRegressorCV
+
+__version__ = _VERSION
+__all__ = [
+    "Absolute",
+    "BarlowBrunk",
+    "Bernoulli",
+    "EpsilonInsensitive",
+    "Expectile",
+    "GIRPClassifier",
+    "GIRPClassifierCV",
+    "GIRPRegressor",
+    "GIRPRegressorCV",
+    "Gamma",
+    "Hinge",
+    "Huber",
+    "IsotonicPath",
+    "Loss",
+    "OnGrid",
+    "OptimalityReport",
+    "PNorm",
+    "Poisson",
+    "Quantile",
+    "Squared",
+    "Tweedie",
+    "check_optimality",
+    "fit",
+    "fit_graph",
+    "hasse_diagram",
+    "load",
+    "plot",
+]
+
+_ESTIMATORS = [name for name in __all__ if name.startswith("GIRP")]
+
+
+def _has_sklearn() -> bool:
+    try:
+        return importlib.util.find_spec("sklearn") is not None
+    except (ImportError, ValueError):
+        return False
+
+
+if not _has_sklearn():
+    # `from girp import *` and `help(girp)` must work with NumPy alone.
+    for _name in _ESTIMATORS:
+        __all__.remove(_name)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ESTIMATORS:
+        raise AttributeError(f"module 'girp' has no attribute {name!r}")
+    _import_extra("sklearn", "sklearn", f"girp.{name}")
+    return getattr(importlib.import_module("girp._estimators"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,252 @@
+"""The functions that fit a path, and the one that lists an order's edges."""
+
+import sys
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from girp import _core
+from girp._inputs.arrays import read_edges
+from girp._inputs.features import read_features
+from girp._inputs.options import count_threads, read_choice, read_count, read_interval
+from girp._inputs.schema import Schema
+from girp._inputs.table import MAX_ROWS, Table, open_table
+from girp._losses.base import Loss
+from girp._losses.calls import off_grid
+from girp._losses.names import as_loss, is_native
+from girp._losses.objective import make_objective
+from girp._losses.responses import read_responses, snapshot
+from girp._model import Model
+from girp._path import IsotonicPath
+from girp._progress import Report, reporting
+from girp._space import Space
+from girp._typing import AnyArray, Floats, Indices, Interval, TableLike
+
+DEFAULT_MAX_EDGES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    bounds: Interval
+    max_splits: int
+    min_group_size: int
+    threads: int
+
+    @classmethod
+    def read(cls, bounds: Any, max_splits: Any, min_group_size: Any, n_jobs: Any) -> "Settings":
+        return cls(
+            read_interval(bounds, "bounds"),
+            sys.maxsize if max_splits is None else read_count(max_splits, "max_splits", 0),
+            read_count(min_group_size, "min_group_size", 1),
+            count_threads(n_jobs),
+        )
+
+
+def fit(
+    X: TableLike,
+    y: TableLike,
+    loss: Loss | str = "squared",
+    *,
+    sample_weight: TableLike = None,
+    monotonic_cst: Any = 1,
+    bounds: tuple[float | None, float | None] = (None, None),
+    max_splits: int | None = None,
+    min_group_size: int = 1,
+    solver: str = "auto",
+    n_jobs: int | None = None,
+    progress: bool | Report = False,
+) -> IsotonicPath:
+    """Fit the path of monotone models that ends at the exact isotonic regression of `y` on `X`.
+
+    Parameters
+    ----------
+    X : array-like or data frame of shape (n, d) or (n,)
+        Numbers, booleans, dates, durations or ordered categories; in a column with code 0, also text.
+        Equal rows get one fit.
+    y : array-like of shape (n,)
+        Responses. With a loss of your own the shape may be (n, k).
+    loss : Loss or str, default="squared"
+        A loss, or one of "squared", "huber", "poisson", "bernoulli", "gamma", "absolute" and "hinge".
+    sample_weight : array-like of shape (n,), optional
+        Not negative. A row of weight zero affects nothing, and gets the prediction of ``rule="lower"``.
+    monotonic_cst : int, sequence of int, dict or "auto", default=1
+        How the fit moves as a column grows: 1 rises, -1 falls, and 0 compares only rows that are equal in
+        that column. Give one code for all columns, one for each, or a dict that names every column. "auto"
+        takes the sign of each column's rank correlation with `y`.
+    bounds : tuple of (float or None, float or None), default=(None, None)
+        The lowest and the highest fit allowed.
+    max_splits : int, optional
+        Stop after this many splits. The result is the start of the full path.
+    min_group_size : int, default=1
+        A split that would leave fewer rows of positive weight on one side is not made.
+    solver : {"auto", "implicit", "dag"}, default="auto"
+        All give the same path. "auto" and "implicit" store no edges. "dag" builds the Hasse diagram, is
+        slower, and refuses more than 200 million edges.
+    n_jobs : int, optional
+        Threads, for the fit and for the path's predictions. None and -1 mean every usable core, -2 all
+        but one. The result does not depend on it.
+    progress : bool or callable, default=False
+        True shows a bar, with the extra ``progress``. A callable is given the fraction done.
+
+    Returns
+    -------
+    IsotonicPath
+        The model after each split, from a constant to the optimum.
+
+    See Also
+    --------
+    fit_graph : The same for an order given by edges.
+
+    Examples
+    --------
+    >>> path = girp.fit([[0, 0], [0, 1], [1, 0], [1, 1]], [1, 4, 2, 3])
+    >>> path.fitted()
+    array([1. , 3.5, 2. , 3.5])
+    >>> path.fitted(step=1)
+    array([1.5, 3.5, 1.5, 3.5])
+    """
+    settings = Settings.read(bounds, max_splits, min_group_size, n_jobs)
+    read_choice(solver, "solver", ("auto", "implicit", "dag"))
+    with reporting(progress) as report:
+        table = open_table(X, "X")
+        loss, y, weights = read_responses(as_loss(loss), y, sample_weight, table.n_rows)
+        schema, matrix = read_features(table, monotonic_cst, y, weights)
+        counted = slice(None) if weights.all() else weights > 0
+        points = _core.Order.of_points(matrix[counted], schema.codes, settings.threads)
+        _warn_if_scattered(table, schema, points, len(weights[counted]))
+        order = points.reduction(DEFAULT_MAX_EDGES, settings.threads) if solver == "dag" else points
+        tree, gains, leaf_of_node, converged = _grow(order, loss, y[counted], weights[counted], settings, report)
+
+        space = Space(schema, points, leaf_of_node, n_jobs)
+        leaf_of_row = np.empty(len(y), np.uint32)
+        leaf_of_row[counted] = leaf_of_node[points.node_of_row()]
+        if not isinstance(counted, slice):
+            leaf_of_row[~counted] = space.brackets(matrix[~counted])[:, 0]
+        return _finish(Model(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, space))
+
+
+def fit_graph(
+    edges: TableLike,
+    y: TableLike,
+    loss: Loss | str = "squared",
+    *,
+    sample_weight: TableLike = None,
+    bounds: tuple[float | None, float | None] = (None, None),
+    max_splits: int | None = None,
+    min_group_size: int = 1,
+    n_jobs: int | None = None,
+    progress: bool | Report = False,
+) -> IsotonicPath:
+    """Fit the path of isotonic models on any partial order.
+
+    Parameters
+    ----------
+    edges : array-like of int, of shape (m, 2)
+        The pair ``(i, j)`` demands ``fit[i] <= fit[j]``. A cycle means equality. Repeated edges, loops and
+        nodes without edges are allowed.
+    y : array-like of shape (n,)
+        The response of each node. With a loss of your own the shape may be (n, k).
+    loss : Loss or str, default="squared"
+        As in `fit`.
+    sample_weight : array-like of shape (n,), optional
+        Not negative. A node of weight zero still passes the order on.
+    bounds : tuple of (float or None, float or None), default=(None, None)
+        As in `fit`.
+    max_splits : int, optional
+        As in `fit`.
+    min_group_size : int, default=1
+        As in `fit`.
+    n_jobs : int, optional
+        As in `fit`.
+    progress : bool or callable, default=False
+        As in `fit`.
+
+    Returns
+    -------
+    IsotonicPath
+        It has no coordinates, so it cannot predict new points.
+
+    Examples
+    --------
+    An umbrella order, with its peak at node 1:
+
+    >>> girp.fit_graph([(0, 1), (2, 1)], [1, 2, 4]).fitted()
+    array([1., 3., 3.])
+    """
+    settings = Settings.read(bounds, max_splits, min_group_size, n_jobs)
+    with reporting(progress) as report:
+        loss, y, weights = read_responses(as_loss(loss), y, sample_weight, None)
+        order = _core.Order.of_edges(len(y), read_edges(edges, len(y)))
+        tree, gains, leaf_of_node, converged = _grow(order, loss, y, weights, settings, report)
+        leaf_of_row = leaf_of_node[order.node_of_row()]
+        return _finish(Model(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, None))
+
+
+def hasse_diagram(
+    X: TableLike, *, monotonic_cst: Any = 1, max_edges: int = DEFAULT_MAX_EDGES, n_jobs: int | None = None
+) -> AnyArray:
+    """List the covering pairs of the rows of `X`: one below the other, with no row in between.
+
+    The first of several equal rows stands for them all, and they are joined in a cycle, so
+    ``fit_graph(hasse_diagram(X), y)`` fits the same models as ``fit(X, y)``.
+
+    Parameters
+    ----------
+    X : array-like or data frame of shape (n, d) or (n,)
+        As in `fit`.
+    monotonic_cst : int, sequence of int or dict, default=1
+        As in `fit`, without "auto".
+    max_edges : int, default=200_000_000
+        Raise ValueError rather than return more pairs. There can be n²/4, at 16 bytes each.
+    n_jobs : int, optional
+        As in `fit`.
+
+    Returns
+    -------
+    ndarray of int64, of shape (m, 2)
+        Row numbers: the lower row, then the upper.
+
+    Examples
+    --------
+    >>> girp.hasse_diagram([[0, 0], [2, 2], [1, 1]])
+    array([[0, 2],
+           [2, 1]])
+    """
+    max_edges, threads = min(read_count(max_edges, "max_edges", 0), MAX_ROWS), count_threads(n_jobs)
+    schema, matrix = read_features(open_table(X, "X"), monotonic_cst)
+    return _core.Order.of_points(matrix, schema.codes, threads).hasse_diagram(max_edges, threads)
+
+
+def _grow(
+    order: _core.Order, loss: Loss, y: Floats, weights: Floats, settings: Settings, report: Report | None
+) -> tuple[_core.Tree, Floats, Indices, bool]:
+    objective = make_objective(loss, y, weights, settings.bounds)
+    tree, gains, leaf_of_node, converged = _core.fit(
+        order, objective.y, weights, objective.kernel, objective.bounds, settings, report
+    )
+    if not np.isfinite(gains).all():
+        raise ValueError("sample_weight times the derivative of the loss would overflow; rescale sample_weight or y")
+    if objective.to_fits is not None:
+        tree = _core.Tree(tree.parents(), objective.to_fits(tree.values()))
+    return tree, gains, leaf_of_node, converged
+
+
+def _finish(model: Model) -> IsotonicPath:
+    if not is_native(off_grid(model.loss)):
+        model.loss = snapshot(model.loss)
+        # A fault in the user's `value` belongs to this call, not to a later one.
+        model.train_loss()
+    return IsotonicPath(model)
+
+
+def _warn_if_scattered(table: Table, schema: Schema, points: _core.Order, n_rows: int) -> None:
+    if 0 in schema.codes and n_rows >= 10 and points.n_strata > 0.8 * n_rows:
+        columns = ", ".join(table.describe(index) for index, code in enumerate(schema.codes) if code == 0)
+        warnings.warn(
+            f"monotonic_cst is 0 for {columns}, which splits {n_rows} rows into {points.n_strata} sets, so "
+            "almost no rows are comparable. Code 0 is for categories; bin or drop a continuous column.",
+            UserWarning,
+            stacklevel=3,
+        )

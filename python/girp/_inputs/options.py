@@ -1,0 +1,74 @@
+"""Checks the scalar arguments."""
+
+import math
+import numbers
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from girp._typing import Interval
+
+
+def is_integer(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def read_count(value: Any, argument: str, minimum: int) -> int:
+    if not is_integer(value):
+        raise TypeError(f"{argument} must be an integer, got {value!r}")
+    if value < minimum:
+        raise ValueError(f"{argument} must be at least {minimum}, got {value}")
+    return min(int(value), sys.maxsize)
+
+
+def read_real(value: Any, argument: str) -> float:
+    """Return `value` as a float, which may be infinite."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{argument} must be a number, got {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{argument} is too large for float64") from None
+    if math.isnan(number):
+        raise ValueError(f"{argument} must be a number, got NaN")
+    return number
+
+
+def read_choice(value: Any, argument: str, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{argument} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def read_interval(pair: Any, argument: str) -> Interval:
+    """Read (low, high), where None stands for no limit."""
+    pair = (None, None) if pair is None else pair
+    if not isinstance(pair, tuple | list | np.ndarray) or not np.iterable(pair) or len(pair) != 2:
+        raise ValueError(f"{argument} must be a pair (low, high), got {pair!r}")
+    low = -math.inf if pair[0] is None else read_real(pair[0], f"the low end of {argument}")
+    high = math.inf if pair[1] is None else read_real(pair[1], f"the high end of {argument}")
+    if low > high or low == math.inf or high == -math.inf:
+        raise ValueError(f"{argument} must have low <= high and allow a finite fit, got {pair!r}")
+    return low, high
+
+
+def usable_cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def count_threads(n_jobs: Any) -> int:
+    """Read `n_jobs` as joblib does, with None for all cores. More threads than cores would only slow a fit."""
+    if n_jobs is None:
+        return usable_cores()
+    if not is_integer(n_jobs):
+        raise TypeError(f"n_jobs must be an integer or None, got {n_jobs!r}")
+    if n_jobs == 0:
+        raise ValueError("n_jobs must not be 0; use None or -1 for every core")
+    return min(int(n_jobs), usable_cores()) if n_jobs > 0 else max(usable_cores() + 1 + int(n_jobs), 1)

@@ -1,0 +1,123 @@
+"""Finds the shape, the names and the columns of a table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from girp._inputs.columns import EXACT_INTEGERS, Column, Label, as_label, library_of, read_column
+from girp._typing import Floats, TableLike
+
+MAX_ROWS = 2**31 - 2
+MAX_COLUMNS = 10_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """A view of the caller's data. Nothing is copied until a column is read."""
+
+    argument: str
+    n_rows: int
+    # A two-dimensional array, or one series or array for each column.
+    columns: Any
+    names: tuple[Label, ...] | None = None
+    # Whether the data had one dimension.
+    is_flat: bool = False
+
+    @property
+    def n_columns(self) -> int:
+        return int(self.columns.shape[1]) if isinstance(self.columns, np.ndarray) else len(self.columns)
+
+    def describe(self, index: int) -> str:
+        """Return what error messages call a column."""
+        if self.is_flat and (self.names is None or self.argument != "X"):
+            return self.argument
+        return f"{self.argument} column {index if self.names is None else self.names[index]!r}"
+
+    def column(self, index: int) -> Column:
+        data = self.columns[:, index] if isinstance(self.columns, np.ndarray) else self.columns[index]
+        return read_column(data, self.describe(index))
+
+    def plain_matrix(self) -> Floats | None:
+        """Return a copy as float64 if that is finite and plainly exact, which spares reading each column."""
+        array = self.columns
+        if not isinstance(array, np.ndarray) or np.ma.isMaskedArray(array):
+            return None
+        if array.dtype.kind not in "biuf" or array.dtype.itemsize > 8:
+            return None
+        matrix = np.array(array, dtype=np.float64, order="C")
+        if array.dtype.kind == "f":
+            return matrix if np.isfinite(matrix).all() else None
+        return matrix if np.abs(matrix).max(initial=0) < EXACT_INTEGERS else None
+
+
+def open_table(data: TableLike, argument: str, *, allow_empty: bool = False) -> Table:
+    """Check the shape of `data`, which errors call `argument`."""
+    table = _open(data, argument)
+    shape = (table.n_rows, table.n_columns)
+    if table.n_rows == 0 and not allow_empty:
+        raise ValueError(f"{argument} is empty: it has 0 rows")
+    if table.n_columns == 0:
+        raise ValueError(f"{argument} is empty: it has 0 feature(s) (shape={shape}) while a minimum of 1 is required.")
+    if table.n_rows > MAX_ROWS:
+        raise ValueError(f"{argument} has {table.n_rows:,} rows; the limit is {MAX_ROWS:,}")
+    if table.n_columns > MAX_COLUMNS:
+        raise ValueError(f"{argument} has {table.n_columns:,} columns; the limit is {MAX_COLUMNS:,}")
+    return table
+
+
+def _open(data: Any, argument: str) -> Table:
+    if hasattr(data, "nnz"):
+        raise TypeError(f"{argument} is sparse, which is not supported; pass {argument}.toarray()")
+    library = library_of(data)
+    if library and hasattr(data, "collect") and not hasattr(type(data), "shape"):
+        raise TypeError(f"{argument} is a lazy frame; pass {argument}.collect()")
+    if library and hasattr(type(data), "columns"):
+        columns = data.get_columns() if library == "polars" else [column for _, column in data.items()]
+        return Table(argument, len(data), columns, tuple(map(as_label, data.columns)))
+    if library and hasattr(data, "isna" if library == "pandas" else "is_null"):
+        return _open_series(data, argument)
+    if isinstance(data, Mapping):
+        return _open_mapping(data, argument)
+
+    array = _as_array(data, argument)
+    if array.dtype.names is not None and array.ndim == 1:
+        return _open_mapping({name: array[name] for name in array.dtype.names}, argument)
+    if array.ndim not in (1, 2):
+        found = f"shape {array.shape}" if array.ndim else f"a single {type(data).__name__}"
+        raise ValueError(f"{argument} must have one or two dimensions, but is {found}")
+    return Table(argument, len(array), array[:, None] if array.ndim == 1 else array, is_flat=array.ndim == 1)
+
+
+def _open_series(series: Any, argument: str) -> Table:
+    name = getattr(series, "name", None)
+    return Table(argument, len(series), [series], (name,) if name and isinstance(name, str) else None, True)
+
+
+def _open_mapping(data: Mapping[Any, Any], argument: str) -> Table:
+    parts = [_open(column, f"{argument} column {name!r}") for name, column in data.items()]
+    for part in parts:
+        if not part.is_flat or part.n_rows != parts[0].n_rows:
+            raise ValueError(f"{part.argument} must have one dimension and {parts[0].n_rows} rows")
+    columns = [part.columns[0] if isinstance(part.columns, list) else part.columns[:, 0] for part in parts]
+    return Table(argument, parts[0].n_rows if parts else 0, columns, tuple(map(as_label, data)))
+
+
+def _as_array(data: Any, argument: str) -> Any:
+    if isinstance(data, np.ndarray):
+        return data if np.ma.isMaskedArray(data) else np.asarray(data)
+    if isinstance(data, range) and len(data) > MAX_ROWS:
+        return np.broadcast_to(0, len(data))
+    is_list = isinstance(data, Sequence)
+    try:
+        if is_list and any(issubclass(cls, np.ma.MaskedArray) for cls in set(map(type, data))):
+            return np.ma.stack(data)
+        array = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{argument} is not a table with rows of equal length: {error}") from None
+    # One type for the whole list would turn numbers into text or durations, or round large integers.
+    kind = array.dtype.kind
+    if is_list and (kind in "USm" or (kind == "f" and np.any(np.abs(array) >= EXACT_INTEGERS))):
+        return np.array(data, dtype=object)
+    return array

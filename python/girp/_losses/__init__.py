@@ -1,0 +1,1 @@
+"""Losses: their formulas, their checks, and how each reaches the core."""

@@ -1,0 +1,14 @@
+"""Names for the array types that the package passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.uint32]
+AnyArray: TypeAlias = NDArray[Any]
+Interval: TypeAlias = tuple[float, float]
+
+# Lists, arrays, and the frames and series of libraries that are never imported.
+TableLike: TypeAlias = Any

@@ -1,0 +1,34 @@
+//! `girp._core`: converts arrays, releases the GIL and maps errors. `python/girp/_core.pyi` has its types.
+//!
+//! Arrays must be contiguous and of the exact type. The Python layer passes its own copies, so no other
+//! thread can change them while the GIL is released.
+
+mod curves;
+mod fit;
+mod order;
+mod path;
+mod watch;
+
+use numpy::{Element, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::{PyResult, exceptions::PyTypeError};
+
+type Array<'py, T> = pyo3::Bound<'py, numpy::PyArray1<T>>;
+
+/// The entries of a matrix, row by row. `as_slice` alone would accept Fortran order too.
+fn row_major<'a, T: Element>(matrix: &'a PyReadonlyArray2<T>) -> PyResult<&'a [T]> {
+    if matrix.is_c_contiguous() { Ok(matrix.as_slice()?) } else { Err(PyTypeError::new_err("expected C order")) }
+}
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{
+        curves::{Design, interpolate},
+        fit::{Kernel, distinct_samples, fit},
+        order::{DominanceIndex, Order},
+        path::Tree,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

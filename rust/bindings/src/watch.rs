@@ -1,0 +1,46 @@
+//! Runs the core without the GIL, while Ctrl-C and progress callbacks still work.
+
+use girp_core::{Error, Runtime};
+use pyo3::exceptions::{PyMemoryError, PyValueError};
+use pyo3::prelude::*;
+
+/// A job on at most this many numbers ends within milliseconds, and is not worth starting threads for.
+const SMALL_JOB: usize = 4096;
+
+/// How a job is to be run.
+pub struct Watch<'a> {
+    /// The count of numbers in its input.
+    pub size: usize,
+    pub threads: usize,
+    pub progress: Option<&'a Py<PyAny>>,
+}
+
+impl Watch<'_> {
+    pub fn new(size: usize, threads: usize) -> Self {
+        Self { size, threads, progress: None }
+    }
+
+    pub fn run<T: Send>(self, py: Python, job: impl FnOnce(&Runtime) -> girp_core::Result<T> + Send) -> PyResult<T> {
+        let monitor = |fraction: f64| {
+            call_python(|py| self.progress.map_or(Ok(()), |progress| progress.call1(py, (fraction,)).map(drop)))
+        };
+        py.detach(|| match self.size {
+            ..=SMALL_JOB => job(&Runtime::inline()),
+            _ => job(&Runtime::new(self.threads, &monitor)?),
+        })
+        .map_err(to_exception)
+    }
+}
+
+/// Calls back into Python, after any pending signal. An exception travels through the core unchanged.
+pub fn call_python<T>(call: impl FnOnce(Python) -> PyResult<T>) -> girp_core::Result<T> {
+    Python::attach(|py| py.check_signals().and_then(|()| call(py))).map_err(|error| Error::Caller(error.into()))
+}
+
+pub fn to_exception(error: Error) -> PyErr {
+    match error {
+        Error::Caller(inner) => inner.downcast().map_or_else(|other| PyValueError::new_err(other.to_string()), |e| *e),
+        Error::OutOfMemory(_) | Error::Threads(_) => PyMemoryError::new_err(error.to_string()),
+        _ => PyValueError::new_err(error.to_string()),
+    }
+}
