@@ -8,6 +8,7 @@ import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
+from girp import plot
 from girp._core import VERSION as _VERSION
 from girp._extras import import_extra as _import_extra
 from girp._fit import fit, fit_graph, hasse_diagram
@@ -17,7 +18,6 @@ from girp._losses.mean import Bernoulli, Gamma, Poisson, Squared, Tweedie
 from girp._losses.residual import Absolute, EpsilonInsensitive, Expectile, Hinge, Huber, PNorm, Quantile
 from girp._optimality import OptimalityReport, check_optimality
 from girp._path import IsotonicPath, load
-from girp import plot
 
 if TYPE_CHECKING:
     from girp._estimators import GIRPClassifier, GIRPClassifierCV, GIRPRegressor, GIRPRegressorCV

@@ -43,7 +43,9 @@ class Model:
     def guide(self) -> Guide:
         if self.known_guide is None:
             counted = self.weights > 0
-            self.known_guide = fit_guide(self.require_space(), self.tree, self.loss, self.y[counted], self.weights[counted])
+            self.known_guide = fit_guide(
+                self.require_space(), self.tree, self.loss, self.y[counted], self.weights[counted]
+            )
         return self.known_guide
 
     def locate(self, matrix: Floats, rule: str) -> tuple[Indices, Floats | str]:

@@ -149,7 +149,11 @@ def _slopes(loss: Loss, bounds: Interval, fits: Floats, y: Floats, margin: Float
         grid = Grid.within(loss, bounds)
         steps = grid.to_steps(fits)
         allowed = np.abs(grid.to_fits(steps) - fits) <= margin
-        return bool(allowed.all()), grid.differences(steps, y, left=False), grid.differences(steps, y, left=True)
+        return (
+            bool(allowed.all()),
+            grid.differences(steps, y, left=False),
+            grid.differences(steps, y, left=True),
+        )
     low, high = allowed_fits(loss, bounds)
     above, below = fits + margin, fits - margin
     rises = np.where(above >= high, np.inf, slopes_of(loss, np.clip(above, low, high), y))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from girp._inputs.options import is_integer, read_choice
+from girp._inputs.options import is_integer, read_choice, read_real
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
@@ -128,8 +128,10 @@ class IsotonicPath:
         ndarray of shape (m,)
             The predictions.
         """
+        return self._predict_encoded(self._model.require_space().schema.encode(X, allow_empty=True), step, rule)
+
+    def _predict_encoded(self, matrix: Floats, step: int | None, rule: str) -> Floats:
         step, rule = self._read_step(step), read_choice(rule, "rule", RULES)
-        matrix = self._model.require_space().schema.encode(X, allow_empty=True)
         return self._model.tree.predict(*self._model.locate(matrix, rule), step)
 
     def evaluate(
@@ -174,6 +176,7 @@ class IsotonicPath:
         loss: Loss | str | None = None,
         sample_weight: TableLike = None,
         rule: str = "guided",
+        tolerance: float = 0.0,
     ) -> int:
         """Return the first step that minimises `evaluate` on held-out rows.
 
@@ -189,13 +192,21 @@ class IsotonicPath:
             As in `evaluate`.
         rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
             As in `evaluate`.
+        tolerance : float, default=0.0
+            Take the first step that gives up no more than this fraction of the best step's gain over a
+            constant. A small value, such as 0.002, avoids late steps that fit outliers and gain nothing.
 
         Returns
         -------
         int
             The step to pass to `predict`.
         """
-        return int(np.argmin(self.evaluate(X, y, loss=loss, sample_weight=sample_weight, rule=rule)))
+        if not 0 <= read_real(tolerance, "tolerance") <= 1:
+            raise ValueError(f"tolerance must be between 0 and 1, got {tolerance!r}")
+        losses = self.evaluate(X, y, loss=loss, sample_weight=sample_weight, rule=rule)
+        lowest = losses.min()
+        allowance = tolerance * (losses[0] - lowest) if np.isfinite(losses[0]) and np.isfinite(lowest) else 0
+        return int(np.argmax(losses <= lowest + allowance))
 
     def save(self, file: File) -> None:
         """Write the path, training rows included, to a file that `load` opens in this and every later release.

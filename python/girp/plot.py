@@ -1,0 +1,187 @@
+"""Pictures of a path and of its models. They need the extra ``plot``."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from girp._extras import import_extra
+from girp._inputs.options import is_integer
+from girp._inputs.schema import Schema
+from girp._path import IsotonicPath
+from girp._typing import Floats, TableLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["fit", "path"]
+
+_MAX_DOTS = 2000
+_SHORT_PATH = 30
+
+
+def path(
+    path: IsotonicPath,
+    X_val: TableLike = None,
+    y_val: TableLike = None,
+    ax: "Axes | None" = None,
+    **options: Any,
+) -> "Axes":
+    """Plot the training loss by step, and the validation loss with its best step marked.
+
+    Parameters
+    ----------
+    path : IsotonicPath
+        A fitted path.
+    X_val : array-like or data frame of shape (m, d), optional
+        Held-out rows.
+    y_val : array-like of shape (m,), optional
+        Their responses.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure by default.
+    **options
+        `loss`, `sample_weight` and `rule`, for `IsotonicPath.evaluate`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> girp.plot.path(girp.fit([0, 1, 2], [3, 1, 5]), [0.5, 2], [2, 4]).get_xlabel()
+    'step'
+    """
+    _require_path(path)
+    if (X_val is None) != (y_val is None) or (options and X_val is None):
+        raise ValueError("X_val and y_val must be given together, and the options of evaluate only with them")
+    validation = None if X_val is None else path.evaluate(X_val, y_val, **options)
+    ax, marker = _axes(ax), "." if len(path) <= _SHORT_PATH else None
+    ax.plot(path.train_loss, marker=marker, label="training")
+    if validation is not None:
+        best = int(np.argmin(validation))
+        ax.plot(validation, marker=marker, label="validation")
+        ax.plot(best, validation[best], "D", color="black", label=f"best step: {best}")
+    if len(path) > _SHORT_PATH:
+        # Nearly all that happens, happens early.
+        ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+        ax.set_xlim(0, len(path))
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    else:
+        ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="step", ylabel=f"mean {type(path.loss).__name__} loss")
+    ax.legend()
+    return ax
+
+
+def fit(
+    path: IsotonicPath,
+    step: int | None = None,
+    features: int | str | Sequence[int | str] | None = None,
+    ax: "Axes | None" = None,
+    *,
+    rule: str = "guided",
+) -> "Axes":
+    """Plot one model: a curve over one feature, or a surface over two. Other features are held fixed.
+
+    Parameters
+    ----------
+    path : IsotonicPath
+        A path from `girp.fit`.
+    step : int, optional
+        The last by default.
+    features : int, str or a sequence of one or two, optional
+        Columns, by name or position; the first two by default. The others are held at their medians, or at
+        their commonest value if they have no order.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure by default.
+    rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
+        As in `IsotonicPath.predict`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> girp.plot.fit(girp.fit({"dose": [0, 1, 2]}, [3, 1, 5])).get_xlabel()
+    'dose'
+    """
+    _require_path(path)
+    model = path._model
+    space = model.require_space()
+    schema, rows, shown = space.schema, space.rows(), _read_features(space.schema, features)
+    grids = [_grid(schema, rows[:, k], k, 600 if len(shown) == 1 else 150) for k in shown]
+    mesh = np.meshgrid(*grids)
+    matrix = np.tile([_center(rows[:, k], code) for k, code in enumerate(schema.codes)], (mesh[0].size, 1))
+    matrix[:, shown] = np.column_stack([axis.ravel() for axis in mesh])
+    heights = path._predict_encoded(matrix, step, rule).reshape(mesh[0].shape)
+
+    ax, is_slice = _axes(ax), len(shown) < len(schema.codes)
+    places = [_displayed(schema, k, grid) for k, grid in zip(shown, grids, strict=True)]
+    if len(shown) == 2:
+        surface = ax.pcolormesh(places[0], places[1], heights, shading="nearest", rasterized=True)
+        ax.figure.colorbar(surface, ax=ax, label="fit")
+    else:
+        if not is_slice and model.y.ndim == 1:
+            dots = slice(None, None, len(rows) // _MAX_DOTS + 1)
+            x, y = _displayed(schema, shown[0], rows[dots, shown[0]]), model.y[model.weights > 0][dots]
+            ax.scatter(x, y, s=8, color="0.6", alpha=0.6, linewidths=0)
+        is_discrete = bool(schema.encodings[shown[0]].labels) or schema.codes[shown[0]] == 0
+        ax.plot(places[0], heights, "o" if is_discrete else "-", linewidth=2)
+        ax.set_ylabel("fit")
+    for axis, column in zip((ax.xaxis, ax.yaxis), shown, strict=False):
+        axis.set_label_text(f"feature {column}" if schema.names is None else str(schema.names[column]))
+        if labels := schema.encodings[column].labels:
+            axis.set_ticks(range(len(labels)), map(str, labels))
+    ax.set_title(f"step {path._read_step(step)} of {path.n_splits}" + (", other features fixed" if is_slice else ""))
+    return ax
+
+
+def _require_path(path: object) -> None:
+    if not isinstance(path, IsotonicPath):
+        raise TypeError(f"path must be an IsotonicPath, such as an estimator's path_, got {type(path).__name__}")
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    new: Axes = import_extra("matplotlib.pyplot", "plot", "girp.plot").subplots(layout="constrained")[1]
+    return new
+
+
+def _read_features(schema: Schema, features: Any) -> list[int]:
+    n_columns, names = len(schema.codes), schema.names or ()
+    if features is None:
+        return list(range(min(n_columns, 2)))
+    columns = []
+    for feature in [features] if isinstance(features, str) or not np.iterable(features) else features:
+        if feature in names:
+            columns.append(names.index(feature))
+        elif is_integer(feature) and -n_columns <= int(feature) < n_columns:
+            columns.append(int(feature) % n_columns)
+        else:
+            raise ValueError(f"features has {feature!r}, but the columns are {list(names or range(n_columns))}")
+    if len(columns) not in (1, 2) or len(set(columns)) < len(columns):
+        raise ValueError(f"features must name one column or two different ones, got {features!r}")
+    return columns
+
+
+def _grid(schema: Schema, values: Floats, column: int, size: int) -> Floats:
+    distinct = np.unique(values)
+    if schema.encodings[column].labels or schema.codes[column] == 0:
+        return distinct
+    return np.unique(np.linspace(distinct[0], distinct[-1], size))
+
+
+def _center(values: Floats, code: int) -> float:
+    distinct, counts = np.unique(values, return_counts=True)
+    return float(np.quantile(values, 0.5, method="lower") if code else distinct[np.argmax(counts)])
+
+
+def _displayed(schema: Schema, column: int, values: Floats) -> Any:
+    """Return encoded values in the caller's terms: numbers, dates, or durations in seconds."""
+    encoding = schema.encodings[column]
+    plain = values + encoding.origin
+    return (plain * 1e6).astype("datetime64[us]") if encoding.kind == "dates" else plain

@@ -30,6 +30,12 @@ class Encoding:
     def is_plain(self) -> bool:
         return self.kind == "numbers" and len(self.levels) == 0
 
+    @property
+    def origin(self) -> float:
+        """The value that is encoded as zero. Subtracting a near one is exact, and frees digits for the rest."""
+        first, last = self.levels[[0, -1]].real if len(self.levels) else (0, 0)
+        return float(first) if last / 2 - first / 2 <= min(abs(first), abs(last)) / 2 else 0.0
+
     def encode(self, column: Column, where: str, *, is_ordered: bool) -> Floats:
         if self.labels:
             return self._encode_labels(column, where, is_ordered)
@@ -54,15 +60,12 @@ class Encoding:
         return codes
 
     def _encode_wide(self, values: AnyArray) -> Floats:
-        first, last = self.levels[0].real, self.levels[-1].real
-        # Subtracting a nearby origin is exact, and frees digits for the small parts.
-        origin = first if last - first <= min(abs(first), abs(last)) else 0.0
-        positions = _spread((self.levels.real - origin) + self.levels.imag)
+        positions = _spread((self.levels.real - self.origin) + self.levels.imag)
         above = np.searchsorted(self.levels, values)
         padded = np.concatenate([[-np.inf], positions, [np.inf]])
         gap = np.nextafter(padded[above], np.inf), np.nextafter(padded[above + 1], -np.inf)
         is_level = self.levels[np.minimum(above, len(positions) - 1)] == values
-        return np.where(is_level, padded[above + 1], np.clip((values.real - origin) + values.imag, *gap))
+        return np.where(is_level, padded[above + 1], np.clip((values.real - self.origin) + values.imag, *gap))
 
 
 def numbers_of(column: Column) -> Column:
@@ -119,7 +122,9 @@ class Schema:
             return [given.index(name) for name in own]
         if table.n_columns != n_columns:
             hint = ". Reshape your data to one row for each point" if table.is_flat else ""
-            raise ValueError(f"X has {table.n_columns} features, but the model is expecting {n_columns} features as input{hint}")
+            raise ValueError(
+                f"X has {table.n_columns} features, but the model is expecting {n_columns} features as input{hint}"
+            )
         return list(range(n_columns))
 
 

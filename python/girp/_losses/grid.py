@@ -25,7 +25,10 @@ class Grid:
         with np.errstate(over="ignore"):
             low, high = np.array(limits) / loss.step
         # 0.3 is a multiple of 0.1, though their floats say otherwise.
-        low, high = np.ceil(low * (1 - np.sign(low) * _ROUNDING)), np.floor(high * (1 + np.sign(high) * _ROUNDING))
+        low, high = (
+            np.ceil(low * (1 - np.sign(low) * _ROUNDING)),
+            np.floor(high * (1 + np.sign(high) * _ROUNDING)),
+        )
         if low > high or low > MAX_STEPS or high < -MAX_STEPS:
             raise ValueError(f"bounds {bounds} hold no multiple of step={loss.step} that the loss allows")
         return cls(loss, limits, (low if low >= -MAX_STEPS else -np.inf, high if high <= MAX_STEPS else np.inf))

@@ -53,7 +53,9 @@ def read_container(file: File) -> tuple[dict[str, Any], dict[str, AnyArray]]:
         raise ValueError(f"{where} is truncated")
     _, version, header_length = _PREFIX.unpack(prefix)
     if version > VERSION:
-        raise ValueError(f"{where} has the newer format version {version}; this girp reads up to {VERSION}, so upgrade it")
+        raise ValueError(
+            f"{where} has the newer format version {version}; this girp reads up to {VERSION}, so upgrade it"
+        )
     body, (checksum,) = body[: -_CHECKSUM.size], _CHECKSUM.unpack(body[-_CHECKSUM.size :])
     if zlib.crc32(body, zlib.crc32(prefix)) != checksum:
         raise ValueError(f"{where} is truncated or corrupt: its checksum does not match")

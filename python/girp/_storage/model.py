@@ -6,7 +6,7 @@ from typing import Any, get_args
 import numpy as np
 
 from girp import _core
-from girp._guide import Curve, Guide
+from girp._guide import BLENDS, Curve, Guide, Pair
 from girp._inputs.columns import Kind
 from girp._inputs.options import count_threads, read_interval
 from girp._inputs.schema import Encoding, Schema
@@ -37,6 +37,7 @@ def write_model(model: Model, file: File) -> None:
         "converged": model.converged,
         "names": None,
         "columns": None,
+        "pairs": [],
     }
     arrays: dict[str, AnyArray] = {
         "y": model.y,
@@ -57,6 +58,13 @@ def write_model(model: Model, file: File) -> None:
         arrays["X"] = model.space.rows()
         arrays |= {f"levels.{k}": e.levels for k, e in enumerate(schema.encodings) if len(e.levels)}
         curves = {f"term.{column}": term for column, term in guide.terms.items()} | {"link": guide.link}
+        for index, (pair, term) in enumerate(guide.pairs):
+            header["pairs"].append({"columns": pair.columns, "blend": pair.blend})
+            curves |= {
+                f"pair.{index}": term,
+                f"pair.{index}.0": pair.scales[0],
+                f"pair.{index}.1": pair.scales[1],
+            }
         arrays |= {name: np.stack([curve.knots, curve.values]) for name, curve in curves.items() if curve}
     write_container(file, header, arrays)
 
@@ -68,7 +76,9 @@ def read_model(file: File, loss: Loss | None, n_jobs: int | None) -> Model:
         name, settings, step = header["loss"], header["loss_settings"], header["grid_step"]
         saved = None if settings is None else NATIVE_LOSSES[name](**settings)
     if saved is None and loss is None:
-        raise ValueError(f"{describe(file)} was fitted with the loss {name}, which is code; pass it as load(file, loss=...)")
+        raise ValueError(
+            f"{describe(file)} was fitted with the loss {name}, which is code; pass it as load(file, loss=...)"
+        )
     if loss is not None and not _is_the_saved_loss(loss, saved, step):
         raise ValueError(f"loss is {loss!r}, but {describe(file)} was fitted with {saved or name}, grid step {step}")
     with blaming(file):
@@ -91,7 +101,9 @@ def _take(arrays: dict[str, AnyArray], name: str, dtype: type, *shape: int | Non
     return array
 
 
-def _assemble(header: dict[str, Any], arrays: dict[str, AnyArray], loss: Loss, n_jobs: int | None, threads: int) -> Model:
+def _assemble(
+    header: dict[str, Any], arrays: dict[str, AnyArray], loss: Loss, n_jobs: int | None, threads: int
+) -> Model:
     tree = _core.Tree(_take(arrays, "parents", np.uint32, None), _take(arrays, "values", np.float64, None))
     weights = _take(arrays, "weights", np.float64, None)
     require(np.all(weights >= 0) and weights.any(), "weights are negative or all zero")
@@ -113,13 +125,19 @@ def _assemble(header: dict[str, Any], arrays: dict[str, AnyArray], loss: Loss, n
         points = _core.Order.of_points(X, schema.codes, threads)
         leaf_of_node = np.empty(points.n_nodes, np.uint32)
         leaf_of_node[points.node_of_row()] = own_leaves
-        require(np.array_equal(leaf_of_node[points.node_of_row()], own_leaves), "equal rows are in different leaves")
-        space, guide = Space(schema, points, leaf_of_node, n_jobs), _read_guide(arrays, schema.codes)
+        require(
+            np.array_equal(leaf_of_node[points.node_of_row()], own_leaves),
+            "equal rows are in different leaves",
+        )
+        space, guide = Space(schema, points, leaf_of_node, n_jobs), _read_guide(header, arrays, schema.codes)
     return Model(loss, bounds, y, weights, tree, gains, leaves, header["converged"], space, train_loss, guide)
 
 
 def _read_labels(labels: Any) -> tuple[Any, ...]:
-    require(isinstance(labels, list) and all(type(label) in (str, int, float) for label in labels), "a label is not valid")
+    require(
+        isinstance(labels, list) and all(type(label) in (str, int, float) for label in labels),
+        "a label is not valid",
+    )
     return tuple(labels)
 
 
@@ -141,13 +159,20 @@ def _read_schema(header: dict[str, Any], arrays: dict[str, AnyArray]) -> Schema:
     return Schema(names, tuple(encodings), tuple(codes))
 
 
-def _read_guide(arrays: dict[str, AnyArray], codes: tuple[int, ...]) -> Guide:
+def _read_guide(header: dict[str, Any], arrays: dict[str, AnyArray], codes: tuple[int, ...]) -> Guide:
     def read_curve(name: str, code: int) -> Curve:
         knots, values = _take(arrays, name, np.float64, 2, None)
         require(len(knots) and np.all(knots[1:] > knots[:-1]), f"the knots of {name} do not ascend")
+        require(np.abs(values).max() < 1e303, f"{name} is too large")
         require(np.all(code * values[1:] >= code * values[:-1]), f"{name} is not monotone")
         return Curve(knots, values)
 
     terms = {k: read_curve(f"term.{k}", code) for k, code in enumerate(codes) if f"term.{k}" in arrays}
+    pairs = []
+    for index, entry in enumerate(header["pairs"]):
+        first, second = entry["columns"]
+        require(entry["blend"] in BLENDS and {first, second} <= set(terms), f"pair {index} is not valid")
+        scales = read_curve(f"pair.{index}.0", codes[first]), read_curve(f"pair.{index}.1", codes[second])
+        pairs.append((Pair((first, second), scales, entry["blend"]), read_curve(f"pair.{index}", 1)))
     require("link" in arrays or (len(codes) == 1 and terms), "the guide is missing")
-    return Guide(codes, terms, read_curve("link", 1) if "link" in arrays else None)
+    return Guide(codes, terms, pairs, read_curve("link", 1) if "link" in arrays else None)

@@ -1,0 +1,6 @@
+"""The scikit-learn estimators. Importing this needs scikit-learn."""
+
+from girp._estimators.classifiers import GIRPClassifier, GIRPClassifierCV
+from girp._estimators.regressors import GIRPRegressor, GIRPRegressorCV
+
+__all__ = ["GIRPClassifier", "GIRPClassifierCV", "GIRPRegressor", "GIRPRegressorCV"]

@@ -1,0 +1,81 @@
+"""The scikit-learn estimators."""
+
+import copy
+import pickle
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from dask.distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.inspection import partial_dependence
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import girp
+
+ESTIMATORS = [girp.GIRPRegressor, girp.GIRPRegressorCV, girp.GIRPClassifier, girp.GIRPClassifierCV]
+
+
+@parametrize_with_checks([cls(monotonic_cst=codes) for cls in ESTIMATORS for codes in (1, "auto")])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("cls", ESTIMATORS)
+def test_pipelines_searches_and_partial_dependence(data, cls):
+    X, y = data[0], data[1] > 1.5
+    pipeline = make_pipeline(StandardScaler(), cls())
+    name = f"{pipeline.steps[-1][0]}__max_splits"
+    search = GridSearchCV(pipeline, {name: [0, 5]}, cv=3).fit(X, y)
+    assert search.best_params_ == {name: 5}
+    curve = partial_dependence(search.best_estimator_, X, [0], grid_resolution=10)["average"][0]
+    assert np.all(np.diff(curve) >= 0)
+    assert curve[-1] > curve[0]
+
+
+def test_cross_validation_matches_a_plain_loop(rng, data):
+    X, y = data
+    weights, groups = rng.uniform(size=300), rng.integers(9, size=300)
+    model = girp.GIRPRegressorCV("huber", cv=GroupKFold(3), validation_loss="absolute")
+    model.fit(X, y, sample_weight=weights, groups=groups)
+    errors = np.empty((len(model.path_), 300))
+    for train, test in GroupKFold(3).split(X, y, groups):
+        path = girp.fit(X[train], y[train], "huber", sample_weight=weights[train])
+        for step in range(len(errors)):
+            errors[step, test] = np.abs(path.predict(X[test], min(step, path.n_splits)) - y[test])
+    assert_allclose(model.cv_loss_, np.average(errors, axis=1, weights=weights))
+    assert model.step_ == np.argmin(model.cv_loss_)
+    assert_array_equal(model.predict(X), model.path_.fitted(model.step_))
+
+
+def test_a_few_impossible_rows_do_not_decide_the_step(rng):
+    X = rng.uniform(size=(3000, 2))
+    truth = np.clip(2 * X.sum(axis=1) - 1.5, 0.002, 0.998)
+    y = rng.uniform(size=3000) < truth
+    classifier, regressor = girp.GIRPClassifierCV().fit(X, y), girp.GIRPRegressorCV("poisson").fit(X, y)
+    for model, predictions in ((classifier, classifier.predict_proba(X)[:, 1]), (regressor, regressor.predict(X))):
+        assert np.isfinite(model.cv_loss_).all()
+        assert np.mean((predictions - truth) ** 2) < 0.005
+    assert classifier.predict_proba([[-9, -9], [9, 9]]).min() > 0
+
+
+@pytest.mark.parametrize("cls", ESTIMATORS)
+def test_frames_and_copies(rng, data, cls):
+    frame = pd.DataFrame(data[0], columns=["a", "b", "c"]).assign(town=rng.choice(["x", "y"], 300))
+    model = cls(monotonic_cst={"a": 1, "b": 1, "c": 1, "town": 0}).fit(frame, data[1] > 1.5)
+    assert (model.feature_names_in_.tolist(), model.monotonic_cst_.tolist()) == (list(frame), [1, 1, 1, 0])
+    for other in (copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
+        assert_array_equal(other.predict(frame.iloc[:, ::-1]), model.predict(frame))
+
+
+def test_folds_run_on_a_dask_cluster(data):
+    model = girp.GIRPRegressorCV(cv=KFold(4))
+    expected = model.fit(*data).cv_loss_
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        assert_array_equal(model.fit(*data).cv_loss_, expected)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0

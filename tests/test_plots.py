@@ -1,0 +1,62 @@
+"""The plots show the model's own numbers."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import girp
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_the_path_and_its_best_step(data):
+    X, y = data
+    path, (_, given) = girp.fit(X[:200], y[:200]), plt.subplots()
+    ax = girp.plot.path(path, X[200:], y[200:], ax=given)
+    training, validation, best = ax.lines
+    assert ax is given
+    assert_array_equal(training.get_ydata(), path.train_loss)
+    assert_array_equal(validation.get_ydata(), path.evaluate(X[200:], y[200:]))
+    assert list(best.get_xdata()) == [path.best_step(X[200:], y[200:])]
+
+
+def test_a_curve_a_surface_and_a_slice(data):
+    X, y = data
+    path = girp.fit(X[:, 0], y)
+    (curve,) = girp.plot.fit(path, 3).lines
+    assert_array_equal(curve.get_ydata(), path.predict(curve.get_xdata(), 3))
+
+    path = girp.fit(X[:, :2], y)
+    surface = girp.plot.fit(path).collections[0].get_array()
+    assert surface[0, -1] == path.predict([[X[:, 0].max(), X[:, 1].min()]])
+
+    path = girp.fit(pd.DataFrame(X, columns=["a", "b", "c"]), y)
+    ax = girp.plot.fit(path, features="b")
+    rows = np.tile(np.quantile(X, 0.5, axis=0, method="lower"), (600, 1))
+    rows[:, 1] = ax.lines[0].get_xdata()
+    assert ax.get_xlabel() == "b"
+    assert_array_equal(ax.lines[0].get_ydata(), path.predict(rows))
+
+
+def test_dates_and_categories_label_their_axes():
+    frame = pd.DataFrame({"day": pd.date_range("2026-01-01", periods=4), "town": list("xyxy")})
+    ax = girp.plot.fit(girp.fit(frame, [1, 2, 3, 4], monotonic_cst=[1, 0]))
+    ax.figure.canvas.draw()
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["x", "y"]
+    assert ax.get_xlim()[0] == pytest.approx(20454, abs=0.1)
+
+
+def test_bad_arguments(data):
+    path = girp.fit(*data)
+    with pytest.raises(ValueError, match="X_val and y_val"):
+        girp.plot.path(path, data[0])
+    with pytest.raises(ValueError, match="features has 'z'"):
+        girp.plot.fit(path, features="z")
+    with pytest.raises(ValueError, match="features must name one column or two"):
+        girp.plot.fit(path, features=[0, 1, 2])

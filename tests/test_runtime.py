@@ -1,0 +1,109 @@
+"""Interrupts, progress, forks, threads, memory caps and missing extras."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from problems import run_python
+
+import girp
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and address-space limits")
+SETUP = """
+import numpy as np, girp
+rng = np.random.default_rng(0)
+X = rng.uniform(size=(200_000, 5))
+y = X.sum(axis=1) + rng.normal(size=len(X))
+"""
+
+
+@linux_only
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_stops_a_fit_and_the_next_one_works(n_jobs):
+    code = f"""
+import os, signal
+seen = []
+def interrupt(fraction):
+    seen.append(fraction)
+    if len(seen) == 3:
+        os.kill(os.getpid(), signal.SIGINT)
+try:
+    girp.fit(X, y, n_jobs={n_jobs}, progress=interrupt)
+except KeyboardInterrupt:
+    print(len(seen), seen[-1] < 1, girp.fit(X[:9000], y[:9000]).converged)
+"""
+    assert run_python(SETUP + code) == "3 True True"
+
+
+@linux_only
+def test_a_forked_child_can_fit_and_predict():
+    code = """
+import multiprocessing
+def job(_):
+    return girp.fit(X[:9000], y[:9000], n_jobs=2).predict(X[-9000:]).sum()
+first = job(0)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.map(job, [0]) == [first])
+"""
+    assert run_python(SETUP + code) == "True"
+
+
+@linux_only
+def test_a_memory_cap_raises_memory_error():
+    code = """
+import resource
+line = np.column_stack([np.arange(10_000), -np.arange(10_000)])
+jobs = [lambda: girp.fit(X, y).predict(X), lambda: girp.hasse_diagram(np.vstack([line, line + 10_000]))]
+girp.fit(X[:9000], y[:9000]).predict(X[:9])
+outcomes = set()
+for spare in [5, 20, 50, 80, 120, 160, 250]:
+    in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (in_use + spare * 10**6, -1))
+    for job in jobs:
+        try:
+            job()
+        except MemoryError:
+            outcomes.add("MemoryError")
+    resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
+print(*outcomes, girp.fit(X[:9000], y[:9000]).converged)
+"""
+    assert run_python(SETUP + code) == "MemoryError True"
+
+
+def test_progress_rises_from_zero_to_one(rng):
+    fractions = []
+    girp.fit(rng.uniform(size=(200_000, 4)), rng.normal(size=200_000), progress=fractions.append)
+    assert (fractions[0], fractions[-1], fractions) == (0, 1, sorted(fractions))
+    assert any(0 < fraction < 1 for fraction in fractions)
+
+
+def test_the_progress_bar_ends_full(data, capsys):
+    girp.fit(*data, progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+def test_fits_and_predictions_from_many_threads(rng):
+    X, y = rng.uniform(size=(6000, 3)), rng.normal(size=6000)
+    shared, expected = girp.fit(X, y), girp.fit(X, y).predict(X[::-1] * 0.9)
+    with ThreadPoolExecutor(6) as pool:
+        for found in pool.map(lambda k: (shared if k % 2 else girp.fit(X, y)).predict(X[::-1] * 0.9), range(12)):
+            assert_array_equal(found, expected)
+
+
+def test_numpy_is_the_only_requirement():
+    code = """
+    import sys
+    sys.modules.update(dict.fromkeys(["sklearn", "scipy", "pandas", "polars", "matplotlib", "tqdm", "joblib"]))
+    from girp import *
+    import girp
+    path = fit([[0, 1], [1, 2], [2, 0]], [0, 1, 2])
+    path.predict([[1, 1]])
+    for use in (lambda: girp.GIRPRegressor, lambda: girp.plot.path(path), lambda: fit([0], [0], progress=True)):
+        try:
+            use()
+        except ImportError as error:
+            print(str(error).split()[-1])
+    """
+    assert run_python(code).split() == ["'girp[sklearn]'", "'girp[plot]'", "'girp[progress]'"]
