@@ -1,5 +1,7 @@
 """Optima from solvers that share no code with girp."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 
@@ -53,7 +55,13 @@ def convex_optimum(loss, y, weights, pairs, bounds=(None, None)):
         constraints.append(sign * s >= sign * to_variable(bounds[0]))
     if bounds[1] is not None:
         constraints.append(sign * s <= sign * to_variable(bounds[1]))
-    return cp.Problem(cp.Minimize(weights @ terms), constraints).solve(cp.CLARABEL)
+    problem = cp.Problem(cp.Minimize(weights @ terms), constraints)
+    # The solver's own value, since its point may lie a hair outside the domain of a logarithm.
+    with np.errstate(invalid="ignore"), warnings.catch_warnings():
+        # Where it stalls just short of these tolerances it warns; the tests compare to 1e-6.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
+    return problem.solution.opt_val
 
 
 def grid_optimum(loss, y, weights, pairs, grid):

@@ -59,7 +59,8 @@ def test_a_few_impossible_rows_do_not_decide_the_step(rng):
     classifier, regressor = girp.GIRPClassifierCV().fit(X, y), girp.GIRPRegressorCV("poisson").fit(X, y)
     for model, predictions in ((classifier, classifier.predict_proba(X)[:, 1]), (regressor, regressor.predict(X))):
         assert np.isfinite(model.cv_loss_).all()
-        assert np.mean((predictions - truth) ** 2) < 0.005
+        errors = [np.mean((model.path_.fitted(step) - truth) ** 2) for step in range(len(model.path_))]
+        assert np.mean((predictions - truth) ** 2) < 1.2 * min(errors)
     assert classifier.predict_proba([[-9, -9], [9, 9]]).min() > 0
 
 

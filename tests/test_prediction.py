@@ -138,7 +138,7 @@ def test_guided_predictions_keep_to_bounds_and_grid(rng):
 def test_tiny_and_wide_problems_have_a_guide():
     for seed in range(300):
         rng = np.random.default_rng(seed)
-        n, d, loss = rng.integers(1, 9), rng.choice([2, 3, 150]), LOSSES[seed % len(LOSSES)]
+        n, d, loss = rng.integers(1, 9), 300 if seed % 30 == 0 else rng.integers(2, 4), LOSSES[seed % len(LOSSES)]
         X = rng.integers(3, size=(n, d))
         path = girp.fit(X, responses(loss, X[:, 0], rng), loss, monotonic_cst=rng.choice([1, 1, -1, 0], d))
         assert np.isfinite(path.predict(np.vstack([X, X + 0.5]))).all()

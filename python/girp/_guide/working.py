@@ -64,7 +64,9 @@ class WorkingLoss:
         with np.errstate(all="ignore"):
             unit = np.abs(slopes).max() or 1.0
             curvatures = np.abs(self._slopes(self._own_fits + np.copysign(distances, residuals)) / unit) / distances
-            curvatures = np.clip(np.maximum(curvatures, np.abs(slopes / unit) / distances), 1e-100, 1e100)
+            curvatures = np.minimum(np.maximum(curvatures, np.abs(slopes / unit) / distances), 1e100)
+        # A sample on a level stretch of its loss still holds its fit in place, a little.
+        curvatures = np.where(curvatures > 1e-100, curvatures, np.sum(self.weights * curvatures) / 4 + 1e-100)
         if isinstance(self._loss, PNorm):
             curvatures *= max(self._loss.p - 1, 1)
         return self.weights * (curvatures / curvatures.max()) + 1e-200, -slopes / unit / curvatures

@@ -2,12 +2,18 @@
 
 use crate::{Error, Result};
 
+/// Allocators give threads arenas of up to this size. A smaller trial block could come from one thread's
+/// arena, and would say nothing about the others.
+const ARENA: usize = 64 << 20;
+const SMALL: usize = 1 << 20;
+
 /// Checks that `bytes` can be allocated now. Each stage calls this with a bound on its own peak.
 ///
 /// The trial block is never touched, so it costs address space for a moment and no physical memory.
 pub fn ensure(bytes: usize) -> Result<()> {
+    let spare = if bytes < SMALL { 0 } else { ARENA + bytes / 4 };
     let mut trial = Vec::<u8>::new();
-    trial.try_reserve_exact(bytes.saturating_add(bytes / 4)).map_err(|_| Error::OutOfMemory(bytes))?;
+    trial.try_reserve_exact(bytes.saturating_add(spare)).map_err(|_| Error::OutOfMemory(bytes))?;
     // The optimiser may otherwise remove an unused allocation, and the check with it.
     std::hint::black_box(&mut trial);
     Ok(())

@@ -77,7 +77,7 @@ pub fn fit(
     require(low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY, "bounds allow no fit")?;
     let mut samples = Samples::new(order.node_of_row(), order.n_nodes(), y, weights, runtime)?;
     let threads = runtime.run(|workers| Ok(workers.count()))?;
-    memory::ensure(BYTES_PER_ROW * y.len() + (threads + 1).min(3) * order.solver_bytes())?;
+    memory::ensure(BYTES_PER_ROW * y.len() + threads.min(2) * order.solver_bytes())?;
 
     let grower = Grower::new(order, &samples.sizes, samples.typical_response(), options);
     let mut nodes: Vec<u32> = (0..order.n_nodes() as u32).collect();
