@@ -166,8 +166,9 @@ impl Forest {
     }
 
     /// Hangs the tree of `root` from `demander` by its member `supplier`, and pushes its supply that way.
+    /// Returns the root at the far end if the supply is more than its demand; that root is not queued.
     #[inline(always)]
-    pub fn merge(&mut self, root: u32, supplier: u32, demander: u32) {
+    pub fn merge(&mut self, root: u32, supplier: u32, demander: u32) -> Option<u32> {
         let supply = self.node(root).amount;
         let (mut node, mut new_parent, mut flow) = (supplier, demander, 0);
         while node != NONE {
@@ -178,21 +179,18 @@ impl Forest {
             self.attach(node, new_parent, flow);
             (node, new_parent, flow) = (old.parent, node, old.amount);
         }
-        self.push_to_root(root, supply);
+        self.push_to_root(root, supply)
     }
 
     /// A demander passes supply to its parent by handing back flow. One that has too little to hand back
     /// breaks off, as a root that holds the rest.
     #[inline(always)]
-    fn push_to_root(&mut self, mut node: u32, mut supply: Cost) {
+    fn push_to_root(&mut self, mut node: u32, mut supply: Cost) -> Option<u32> {
         while supply > 0 {
             let Node { parent, amount, .. } = *self.node(node);
             if parent == NONE {
                 self.node(node).amount += supply;
-                if amount <= 0 && amount + supply > 0 {
-                    self.enqueue(node);
-                }
-                return;
+                return (amount <= 0 && amount + supply > 0).then_some(node);
             }
             if self.is_supplier(node) {
                 self.node(node).amount += supply;
@@ -206,6 +204,7 @@ impl Forest {
             }
             node = parent;
         }
+        None
     }
 
     #[inline(always)]

@@ -83,10 +83,6 @@ impl<'a> Implicit<'a> {
         while let Some(root) = self.forest.next_root() {
             workers.check()?;
             match self.forest.label(root) {
-                0 => {
-                    self.set_label(root, 1);
-                    self.forest.enqueue_first(root);
-                }
                 label if self.forest.is_vacant(label - 1) => self.settle(root),
                 label => self.advance(simd, root, label),
             }
@@ -103,7 +99,12 @@ impl<'a> Implicit<'a> {
             if self.forest.is_supplier(node) {
                 let ranks = || self.points.ranks_of(self.nodes[node as usize]);
                 if let Some(demander) = self.arcs.next_below(simd, node, label, ranks) {
-                    return self.forest.merge(root, node, demander);
+                    if let Some(filled) = self.forest.merge(root, node, demander) {
+                        // Left at label 0, a filled demander would draw every supplier below it.
+                        self.set_label(filled, 1);
+                        self.forest.enqueue_first(filled);
+                    }
+                    return;
                 }
             }
             let mut next = self.forest.child_labelled(node, label);
