@@ -14,7 +14,7 @@ use fearless_simd::{i32x16, prelude::*};
 pub const LANES: usize = 32;
 const LANE_BITS: usize = LANES.ilog2() as usize;
 /// Enough levels for 2³¹ points.
-const MAX_HEIGHT: usize = 31usize.div_ceil(LANE_BITS);
+pub const MAX_HEIGHT: usize = 31usize.div_ceil(LANE_BITS);
 
 /// One coordinate of a block. Unused lanes are below every query.
 #[derive(Clone, Copy)]
@@ -112,19 +112,6 @@ impl BlockTree {
             index /= LANES;
         }
         self.len += 1;
-    }
-
-    /// In a tree of width 1, lowers the point at `index` to `value`. Unless `with_corners`, only level 0
-    /// stays tight.
-    #[inline(always)]
-    pub fn lower(&mut self, mut index: usize, mut value: i32, with_corners: bool) {
-        for level in &mut self.levels[..self.height] {
-            let block = &mut level[index / LANES];
-            if std::mem::replace(block.lane(index), value) == value || !with_corners {
-                return;
-            }
-            (index, value) = (index / LANES, block.max());
-        }
     }
 
     /// In a tree of width 1, the value at `index` of `level`.

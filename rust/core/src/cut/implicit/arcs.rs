@@ -1,13 +1,15 @@
 //! Finds, for a supplier, a demander that dominates it and has a lower label.
 //!
 //! Demanders sit in a [`BlockTree`]. The first few blocks that hold a supplier's dominators are listed once,
-//! on all threads, each with a bit mask. For most suppliers that is all of them, and a search just compares
-//! those blocks' labels. The other suppliers go on from there into the tree.
+//! on all threads, each with a bit mask. For most suppliers that is all of them, and a search just reads
+//! those blocks' [`LabelMasks`]. The other suppliers go on from there into the tree.
 
 use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch};
 
+use super::forest::UPPER;
+use super::labels::LabelMasks;
 use crate::order::Points;
 use crate::order::blocks::{BlockTree, LANES, Walk, members};
 use crate::{Result, Workers};
@@ -36,13 +38,11 @@ struct List {
 #[derive(Default)]
 pub struct Arcs {
     demanders: BlockTree,
-    /// The demanders' labels, negated so that a corner holds the lowest.
-    labels: BlockTree,
+    labels: LabelMasks,
     n_demanders: u32,
     lists: Vec<List>,
     /// The entries of each run of `SUPPLIERS_PER_PAGE` lists.
     pages: Vec<Vec<Entry>>,
-    any_unlisted: bool,
 }
 
 impl Arcs {
@@ -62,7 +62,7 @@ impl Arcs {
         self.n_demanders = demanders.len() as u32;
         let ranks = demanders.iter().map(|&node| points.ranks_of(node).iter().copied());
         self.demanders.rebuild(points.dimension(), ranks);
-        self.labels.rebuild(1, demanders.iter().map(|_| [0]));
+        self.labels.reset(demanders.len(), self.demanders.height());
 
         self.lists.resize(suppliers.len(), List::default());
         let n_pages = suppliers.len().div_ceil(SUPPLIERS_PER_PAGE);
@@ -73,7 +73,6 @@ impl Arcs {
             dispatch!(Level::new(), simd => lister.fill(simd, suppliers, lists, page));
             Ok(())
         })?;
-        self.any_unlisted = self.lists.iter().any(|list| list.unlisted < self.n_demanders);
         Ok(())
     }
 
@@ -86,9 +85,14 @@ impl Arcs {
 
     /// Records a node's new label. A supplier's search starts afresh.
     #[inline(always)]
-    pub fn relabel(&mut self, node: u32, label: u32) {
+    pub fn relabel(&mut self, node: u32, old: u32, new: u32) {
         match node.checked_sub(self.n_demanders) {
-            None => self.labels.lower(node as usize, -(label as i32), self.any_unlisted),
+            None => {
+                self.labels.toggle(node, old);
+                if new != UPPER {
+                    self.labels.toggle(node, new);
+                }
+            }
             Some(index) => {
                 let list = &mut self.lists[index as usize];
                 (list.next_entry, list.next_unlisted) = (list.entries[0], list.unlisted);
@@ -96,28 +100,29 @@ impl Arcs {
         }
     }
 
-    /// The first demander that dominates `supplier` and is below its `label`.
+    /// The first demander that dominates `supplier` and has the `wanted` label, by the list of `labels`.
     ///
-    /// Labels only rise, so the search resumes where the last one at this label ended.
+    /// None of them has a lower label, and labels only rise, so the search resumes where the last one ended.
     #[inline(always)]
-    pub fn next_below<'a, S: Simd>(
+    pub fn next_labelled<'a, S: Simd>(
         &mut self,
         simd: S,
         supplier: u32,
-        label: u32,
+        wanted: u32,
+        labels: &[u32],
         ranks: impl Fn() -> &'a [i32],
     ) -> Option<u32> {
         let index = (supplier - self.n_demanders) as usize;
-        let (list, bound) = (&mut self.lists[index], [1 - label as i32]);
-        for entry in
-            &self.pages[index / SUPPLIERS_PER_PAGE][list.next_entry as usize..list.entries[1] as usize]
-        {
-            let mask = entry.mask & self.labels.dominating(simd, 0, entry.block as usize, &bound);
-            if mask != 0 {
-                return Some(entry.block * LANES as u32 + mask.trailing_zeros());
+        let (list, masks) = (&mut self.lists[index], self.labels.of(wanted, 0));
+        let first_in = |block, mask| members(block, mask).find(|&demander| labels[demander] == wanted);
+        let entries = &self.pages[index / SUPPLIERS_PER_PAGE][list.next_entry as usize..list.entries[1] as usize];
+        for (passed, entry) in entries.iter().enumerate() {
+            if let Some(demander) = first_in(entry.block as usize, entry.mask & masks[entry.block as usize]) {
+                list.next_entry += passed as u32;
+                return Some(demander as u32);
             }
-            list.next_entry += 1;
         }
+        list.next_entry = list.entries[1];
         if list.next_unlisted >= self.n_demanders {
             return None;
         }
@@ -125,12 +130,11 @@ impl Arcs {
         let ranks = ranks();
         let mut walk = Walk::new(&self.demanders, list.next_unlisted as usize);
         while let Some((level, block)) = walk.next() {
-            let mask = self.demanders.dominating(simd, level, block, ranks)
-                & self.labels.dominating(simd, level, block, &bound);
+            let mask = self.demanders.dominating(simd, level, block, ranks) & self.labels.of(wanted, level)[block];
             if level > 0 {
                 walk.enter(level, block, mask);
-            } else if mask != 0 {
-                list.next_unlisted = (block * LANES) as u32 + mask.trailing_zeros();
+            } else if let Some(demander) = first_in(block, mask) {
+                list.next_unlisted = demander as u32;
                 return Some(list.next_unlisted);
             }
         }

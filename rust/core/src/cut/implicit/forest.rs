@@ -77,6 +77,11 @@ impl Forest {
     }
 
     #[inline(always)]
+    pub fn labels(&self) -> &[u32] {
+        &self.labels
+    }
+
+    #[inline(always)]
     pub fn is_vacant(&self, label: u32) -> bool {
         self.buckets[label as usize].count == 0
     }

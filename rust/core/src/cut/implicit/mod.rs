@@ -14,6 +14,7 @@
 
 mod arcs;
 mod forest;
+mod labels;
 
 use fearless_simd::{Level, Simd, dispatch};
 
@@ -98,7 +99,7 @@ impl<'a> Implicit<'a> {
         loop {
             if self.forest.is_supplier(node) {
                 let ranks = || self.points.ranks_of(self.nodes[node as usize]);
-                if let Some(demander) = self.arcs.next_below(simd, node, label, ranks) {
+                if let Some(demander) = self.arcs.next_labelled(simd, node, label - 1, self.forest.labels(), ranks) {
                     if let Some(filled) = self.forest.merge(root, node, demander) {
                         // Left at label 0, a filled demander would draw every supplier below it.
                         self.set_label(filled, 1);
@@ -132,8 +133,8 @@ impl<'a> Implicit<'a> {
 
     #[inline(always)]
     fn set_label(&mut self, node: u32, label: u32) {
+        self.arcs.relabel(node, self.forest.label(node), label);
         self.forest.set_label(node, label);
-        self.arcs.relabel(node, label);
     }
 }
 
