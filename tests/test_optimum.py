@@ -145,3 +145,12 @@ def test_degenerate_inputs(rng):
     assert_array_equal(girp.fit(rng.normal(size=(1000, 3)), np.full(1000, 0.1), "huber").fitted(), 0.1)
     single = girp.fit([[1, 2]], [7])
     assert (len(single), single.converged, single.predict([[0, 9]]).tolist()) == (1, True, [7])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_zigzag_whose_flow_travels_far(sign):
+    """In three features the solver changes method midway; in two it is a sweep."""
+    position = np.arange(20_000)
+    X = sign * np.column_stack([position, -position, -position]) + 1.5 * (position % 2)[:, None]
+    y = 1e-6 * np.cos(position / 6000) - position % 2
+    assert_allclose(girp.fit(X, y).fitted(), girp.fit(X[:, :2], y).fitted(), rtol=1e-14)

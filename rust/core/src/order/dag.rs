@@ -33,7 +33,7 @@ impl Adjacency {
     }
 
     /// Joins lists given by their lengths and their concatenated targets.
-    pub(super) fn from_lengths(lengths: impl Iterator<Item = u32>, targets: Vec<u32>) -> Self {
+    pub(crate) fn from_lengths(lengths: impl Iterator<Item = u32>, targets: Vec<u32>) -> Self {
         let mut starts = vec![0];
         lengths.for_each(|length| starts.push(starts[starts.len() - 1] + length));
         Self { starts, targets }

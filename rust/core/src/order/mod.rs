@@ -11,7 +11,7 @@ mod kd;
 mod points;
 mod ranks;
 
-pub use dag::{Adjacency, Dag};
+pub use dag::{Adjacency, Dag, MAX_EDGES};
 pub use index::{Bracket, DominanceIndex};
 pub use points::{Direction, Points};
 

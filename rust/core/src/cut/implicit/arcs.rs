@@ -10,9 +10,9 @@ use fearless_simd::{Level, Simd, dispatch};
 
 use super::forest::UPPER;
 use super::labels::LabelMasks;
-use crate::order::Points;
+use crate::order::{Adjacency, MAX_EDGES, Points};
 use crate::order::blocks::{BlockTree, LANES, Walk, members};
-use crate::{Result, Workers};
+use crate::{Result, Workers, memory};
 
 /// A supplier's list ends once it is this long. It may overshoot by less than `LANES`.
 const LIST_LEN: usize = 32;
@@ -74,6 +74,36 @@ impl Arcs {
             Ok(())
         })?;
         Ok(())
+    }
+
+    /// Every arc, as a graph on the demanders and then the `suppliers`, unless there are more than `limit`.
+    #[inline(always)]
+    pub fn all<'a, S: Simd>(
+        &self,
+        simd: S,
+        suppliers: impl Iterator<Item = &'a [i32]>,
+        limit: usize,
+        workers: &Workers,
+    ) -> Result<Option<Adjacency>> {
+        let limit = limit.min(MAX_EDGES);
+        memory::ensure(16 * limit)?;
+        let (mut lengths, mut targets) = (vec![0; self.n_demanders as usize], Vec::new());
+        for ranks in suppliers {
+            workers.check()?;
+            let (start, mut walk) = (targets.len(), Walk::new(&self.demanders, 0));
+            while let Some((level, block)) = walk.next() {
+                let mask = self.demanders.dominating(simd, level, block, ranks);
+                match level {
+                    0 => targets.extend(members(block, mask).map(|demander| demander as u32)),
+                    _ => walk.enter(level, block, mask),
+                }
+            }
+            if targets.len() > limit {
+                return Ok(None);
+            }
+            lengths.push((targets.len() - start) as u32);
+        }
+        Ok(Some(Adjacency::from_lengths(lengths.into_iter(), targets)))
     }
 
     /// Whether no demander dominates `supplier`.

@@ -39,6 +39,8 @@ pub struct Forest {
     /// No root waits above this label.
     highest: usize,
     n_demanders: u32,
+    /// The count of pushes and relabellings so far.
+    pub work: usize,
 }
 
 impl Forest {
@@ -58,7 +60,7 @@ impl Forest {
         self.buckets.clear();
         let counts = [n_demanders, self.nodes.len() - n_demanders];
         self.buckets.extend(counts.map(|count| Bucket { count: count as u32, ..EMPTY }));
-        (self.highest, self.n_demanders) = (0, n_demanders as u32);
+        (self.highest, self.n_demanders, self.work) = (0, n_demanders as u32, 0);
     }
 
     #[inline(always)]
@@ -90,6 +92,7 @@ impl Forest {
     #[inline(always)]
     pub fn set_label(&mut self, node: u32, label: u32) {
         let old = std::mem::replace(&mut self.labels[node as usize], label);
+        self.work += 1;
         self.buckets[old as usize].count -= 1;
         if label != UPPER {
             if label as usize == self.buckets.len() {
@@ -111,16 +114,6 @@ impl Forest {
         bucket.last = root;
         self.node(root).next = NONE;
         self.highest = self.highest.max(label);
-    }
-
-    /// Queues a root with supply ahead of the others of its label.
-    #[inline(always)]
-    pub fn enqueue_first(&mut self, root: u32) {
-        let label = self.label(root) as usize;
-        match self.buckets[label].first {
-            NONE => self.enqueue(root),
-            first => (self.node(root).next, self.buckets[label].first) = (first, root),
-        }
     }
 
     /// Takes the first root of the highest label.
@@ -192,6 +185,7 @@ impl Forest {
     #[inline(always)]
     fn push_to_root(&mut self, mut node: u32, mut supply: Cost) -> Option<u32> {
         while supply > 0 {
+            self.work += 1;
             let Node { parent, amount, .. } = *self.node(node);
             if parent == NONE {
                 self.node(node).amount += supply;

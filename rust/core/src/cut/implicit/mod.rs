@@ -8,9 +8,8 @@
 //! and belongs to the upper set.
 //!
 //! Unlike Dinic's method, this never labels the whole group afresh: a supplier searches in vain about four
-//! times in a cut. Space is O(n d).
-//!
-//! D. S. Hochbaum, "The pseudoflow algorithm", Operations Research 56(4), 2008.
+//! times in a cut. Space is O(n d). Its weakness is a long thin order such as a zigzag, on which trees grow
+//! deep. Such an order has few arcs, so a cut that drags on is handed to [`Dinic`].
 
 mod arcs;
 mod forest;
@@ -20,9 +19,14 @@ use fearless_simd::{Level, Simd, dispatch};
 
 use self::arcs::Arcs;
 use self::forest::{Forest, UPPER};
-use super::{Cost, CutSolver};
-use crate::order::Points;
-use crate::{Result, Workers};
+use super::{Cost, CutSolver, Dinic};
+use crate::order::{Adjacency, Points};
+use crate::{Result, Workers, memory};
+
+/// A usual cut takes about ten pushes and relabellings for each node.
+const PATIENCE_PER_NODE: usize = 64;
+/// With more arcs than this, a group stays with the pseudoflow method.
+const SPARSE_ARCS_PER_NODE: usize = 32;
 
 pub(crate) struct Implicit<'a> {
     points: &'a Points,
@@ -62,14 +66,9 @@ impl<'a> Implicit<'a> {
         n_demanders
     }
 
+    /// Labels the upper set, or gives up and returns all the arcs.
     #[inline(always)]
-    fn solve<S: Simd>(
-        &mut self,
-        simd: S,
-        costs: &[Cost],
-        n_demanders: usize,
-        workers: &Workers,
-    ) -> Result<()> {
+    fn solve<S: Simd>(&mut self, simd: S, costs: &[Cost], n_demanders: usize, workers: &Workers) -> Result<Option<Adjacency>> {
         let (demanders, suppliers) = self.nodes.split_at(n_demanders);
         self.arcs.load(self.points, demanders, suppliers, workers)?;
         self.forest.reset(self.places.iter().map(|&place| -costs[place as usize]), n_demanders);
@@ -81,13 +80,33 @@ impl<'a> Implicit<'a> {
                 self.forest.enqueue(supplier);
             }
         }
+        let mut patience = PATIENCE_PER_NODE * self.nodes.len();
         while let Some(root) = self.forest.next_root() {
             workers.check()?;
-            match self.forest.label(root) {
-                label if self.forest.is_vacant(label - 1) => self.settle(root),
-                label => self.advance(simd, root, label),
+            if self.forest.work > patience {
+                patience = usize::MAX;
+                let suppliers = self.nodes[n_demanders..].iter().map(|&node| self.points.ranks_of(node));
+                if let Some(graph) = self.arcs.all(simd, suppliers, SPARSE_ARCS_PER_NODE * self.nodes.len(), workers)? {
+                    return Ok(Some(graph));
+                }
+            }
+            let label = self.forest.label(root);
+            if self.forest.is_vacant(label - 1) {
+                self.settle(root);
+            } else {
+                self.advance(simd, root, label);
             }
         }
+        Ok(None)
+    }
+
+    fn cut_stored(&self, graph: &Adjacency, costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
+        memory::ensure(24 * costs.len() + Dinic::bytes(costs.len(), graph.targets().len()))?;
+        let nodes: Vec<u32> = (0..costs.len() as u32).collect();
+        let costs: Vec<Cost> = self.places.iter().map(|&place| costs[place as usize]).collect();
+        let mut marks = vec![false; costs.len()];
+        Dinic::new(graph).cut(&nodes, &costs, &mut marks, workers)?;
+        self.places.iter().zip(marks).for_each(|(&place, mark)| upper[place as usize] = mark);
         Ok(())
     }
 
@@ -103,7 +122,7 @@ impl<'a> Implicit<'a> {
                     if let Some(filled) = self.forest.merge(root, node, demander) {
                         // Left at label 0, a filled demander would draw every supplier below it.
                         self.set_label(filled, 1);
-                        self.forest.enqueue_first(filled);
+                        self.forest.enqueue(filled);
                     }
                     return;
                 }
@@ -141,7 +160,9 @@ impl<'a> Implicit<'a> {
 impl CutSolver for Implicit<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
         let n_demanders = self.separate(nodes, costs);
-        dispatch!(Level::new(), simd => self.solve(simd, costs, n_demanders, workers))?;
+        if let Some(graph) = dispatch!(Level::new(), simd => self.solve(simd, costs, n_demanders, workers))? {
+            return self.cut_stored(&graph, costs, upper, workers);
+        }
         for (node, &place) in (0..).zip(&self.places) {
             upper[place as usize] = self.forest.label(node) == UPPER;
         }
