@@ -21,7 +21,8 @@ from tqdm import tqdm
 PUBLIC: dict[str, tuple[str, str, str, str, dict[str, int]]] = {
     "Auto MPG": (
         "ISLR", "Auto", "mpg", "squared",
-        {"origin": 1, "year": 1, "cylinders": -1, "acceleration": 1, "displacement": -1, "horsepower": -1, "weight": -1},
+        {"origin": 1, "year": 1, "cylinders": -1, "acceleration": 1, "displacement": -1, "horsepower": -1,
+         "weight": -1},
     ),
     "Diamonds": ("ggplot2", "diamonds", "price", "squared", {"carat": 1, "cut": 1, "color": -1, "clarity": 1}),
     "Concrete": (

@@ -38,7 +38,8 @@ PUBLISHED_MPG = [
     (37.47, 38.48), (31.22, 27.01), (21.19, 15.83), (22.90, 15.53), (19.94, 10.95), (17.55, 9.78), (18.91, 10.24),
 ]  # fmt: skip
 MPG_FEATURES = {
-    "Origin": 1, "Year": 1, "Cylinders": -1, "Acceleration": 1, "Displacement": -1, "Horsepower": -1, "Weight_in_lbs": -1,
+    "Origin": 1, "Year": 1, "Cylinders": -1, "Acceleration": 1, "Displacement": -1,
+    "Horsepower": -1, "Weight_in_lbs": -1,
 }  # fmt: skip
 RULES = ("midpoint", "guided")
 
@@ -89,7 +90,8 @@ def simulations(repeats: int) -> None:
                 for k, lost in enumerate(np.isinf(runs[:, :3]).sum(axis=0))
             ]
             print(
-                f"| {name} | {d} | {best:.{digits}f} | {' | '.join(cells)} | {means[3]:.{digits}f} ({linear:.{digits}f}) "
+                f"| {name} | {d} | {best:.{digits}f} | {' | '.join(cells)} "
+                f"| {means[3]:.{digits}f} ({linear:.{digits}f}) "
                 f"| {means[4]:.0f} ({step}) | {means[5]:.0f} ({length}) |",
                 flush=True,
             )

@@ -3,9 +3,8 @@
 import warnings
 
 import cvxpy as cp
-import numpy as np
-
 import girp
+import numpy as np
 
 
 def _tweedie(power, s, y):

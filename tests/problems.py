@@ -4,10 +4,9 @@ import subprocess
 import sys
 import textwrap
 
+import girp
 import numpy as np
 from numpy.testing import assert_array_equal
-
-import girp
 
 RULES = ("guided", "midpoint", "lower", "upper")
 LOSSES = [

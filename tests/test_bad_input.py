@@ -2,13 +2,12 @@
 
 import datetime
 
+import girp
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 import scipy.sparse
-
-import girp
 
 GOOD = {"X": [[0, 0], [1, 1], [2, 2]], "y": [0, 1, 1]}
 
@@ -102,7 +101,7 @@ def test_bad_arguments_of_a_path():
         path.predict(GOOD["X"], 1.0)
     with pytest.raises(ValueError, match="rule must be one of"):
         path.predict(GOOD["X"], rule="nearest")
-    with pytest.raises(ValueError, match="X has 1 features.*Reshape"):
+    with pytest.raises(ValueError, match=r"X has 1 features.*Reshape"):
         path.predict([0, 1])
     with pytest.raises(ValueError, match="X column 1 has a missing value"):
         path.predict([[0, np.nan]])

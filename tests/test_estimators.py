@@ -3,6 +3,7 @@
 import copy
 import pickle
 
+import girp
 import joblib
 import numpy as np
 import pandas as pd
@@ -14,8 +15,6 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
-
-import girp
 
 ESTIMATORS = [girp.GIRPRegressor, girp.GIRPRegressorCV, girp.GIRPClassifier, girp.GIRPClassifierCV]
 

@@ -1,12 +1,11 @@
 """Numbers at the edges of what floats hold."""
 
+import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import RULES, assert_same_path
 from scipy.optimize import isotonic_regression
-
-import girp
 
 LOSSES = ["squared", "huber", "absolute", girp.Expectile(0.2), girp.PNorm(1.5)]
 

@@ -1,12 +1,11 @@
 """Hasse diagrams, and fits on graphs."""
 
+import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import comparable_pairs, random_points
 from scipy.optimize import isotonic_regression
-
-import girp
 
 
 @pytest.mark.parametrize("n", [1, 30, 1500])
@@ -78,3 +77,19 @@ def test_bad_edges(edges, message):
 def test_a_graph_cannot_predict():
     with pytest.raises(ValueError, match="fit_graph has no coordinates"):
         girp.fit_graph([(0, 1)], [1, 2]).predict([0])
+
+
+@pytest.mark.parametrize("shape", [(40, 30), (12, 10, 10)], ids=str)
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_grids_equal_their_points(rng, shape, shuffle):
+    """A flat grid is recognised as an order in the plane; a solid one must not be."""
+    X = np.argwhere(np.ones(shape))
+    X = rng.permutation(X) if shuffle else X
+    y = X.sum(axis=1) / 20 + rng.normal(size=len(X))
+    edges = np.argwhere(((X[None] - X[:, None]) ** 2).sum(axis=2) * (X[None] >= X[:, None]).all(axis=2) == 1)
+    assert_allclose(girp.fit_graph(edges, y).fitted(), girp.fit(X, y).fitted(), atol=1e-13)
+
+
+def test_dinic_on_a_long_chain(rng):
+    y = np.linspace(0, 3, 300_000) + rng.normal(size=300_000)
+    assert_allclose(girp.fit(np.arange(300_000), y, solver="dag").fitted(), isotonic_regression(y).x, atol=1e-10)

@@ -1,5 +1,6 @@
 """What must not change the path, and the options that shorten it."""
 
+import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,8 +14,6 @@ from problems import (
     random_points,
     responses,
 )
-
-import girp
 
 SOME_LOSSES = ["squared", "huber", girp.Quantile(0.3), girp.OnGrid("absolute", 0.5), PythonHuber(1.0)]
 

@@ -1,13 +1,12 @@
 """The formulas of the built-in losses, and losses that users write."""
 
+import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import LOSSES, PythonHuber, Reorder, responses
 from scipy.special import expit, huber, logit
 from sklearn.metrics import log_loss, mean_pinball_loss, mean_tweedie_deviance
-
-import girp
 
 
 def custom(value=lambda t, y: (t - y) ** 2, derivative=lambda t, y: 2 * (t - y), **members):
@@ -144,7 +143,7 @@ def test_bounds_give_a_minimiser_to_a_loss_without_one(data):
 
 def test_barlow_brunk_checks_its_functions(data):
     X, y = data[0], np.exp(data[1])
-    with pytest.raises(ValueError, match="outside the range.*row 0"):
+    with pytest.raises(ValueError, match=r"outside the range.*row 0"):
         girp.fit(X, -y, girp.BarlowBrunk(np.exp, np.exp, np.log))
     with pytest.raises(ValueError, match="does not undo"):
         girp.fit(X, y, girp.BarlowBrunk(np.exp, np.exp, np.sqrt))

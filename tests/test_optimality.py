@@ -1,11 +1,10 @@
 """check_optimality accepts optima and nothing else."""
 
+import girp
 import numpy as np
 import pytest
 from problems import LOSSES, PythonHuber, comparable_pairs, random_points, responses
 from sklearn.isotonic import IsotonicRegression
-
-import girp
 
 
 @pytest.mark.parametrize("loss", [*LOSSES, girp.OnGrid("huber", 0.25), PythonHuber(0.5)], ids=repr)

@@ -1,13 +1,12 @@
 """The last model is the optimum, and every model before it is isotonic."""
 
+import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import convex_optimum, grid_optimum
 from problems import LOSSES, PythonHuber, assert_respects, comparable_pairs, random_points, responses
 from scipy.optimize import isotonic_regression
-
-import girp
 
 
 def assert_sound_path(path, y, weights, pairs, bounds=(None, None)):

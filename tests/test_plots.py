@@ -1,12 +1,11 @@
 """The plots show the model's own numbers."""
 
+import girp
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
-
-import girp
 
 
 @pytest.fixture(autouse=True)

@@ -1,12 +1,11 @@
 """The prediction rules and the validation curve."""
 
+import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import LOSSES, RULES, PythonHuber, Reorder, random_points, responses
 from sklearn.isotonic import IsotonicRegression
-
-import girp
 
 CODES = [[1], [-1], [0], [1, -1], [0, 1], [1, 1, 1], [-1, 0, 1, 1, 0], [1] * 9]
 

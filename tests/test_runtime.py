@@ -3,12 +3,10 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
+import girp
 import pytest
 from numpy.testing import assert_array_equal
 from problems import run_python
-
-import girp
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and address-space limits")
 SETUP = """

@@ -9,13 +9,12 @@ import struct
 import zlib
 from pathlib import Path
 
+import girp
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import LOSSES, RULES, PythonHuber, assert_same_path, responses
-
-import girp
 
 FIXTURES = Path(__file__).with_name("saved")
 
@@ -135,5 +134,5 @@ def test_a_failed_save_leaves_the_old_file(data, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk is full"):
         girp.fit(*data).save(tmp_path / "model")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("model", "old")]
-    with pytest.raises(FileNotFoundError, match="nowhere.model"):
+    with pytest.raises(FileNotFoundError, match=r"nowhere.model"):
         girp.fit(*data).save(tmp_path / "nowhere" / "model")

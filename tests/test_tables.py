@@ -2,14 +2,13 @@
 
 import datetime
 
+import girp
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import assert_same_path
-
-import girp
 
 SIZES = ["tiny", "small", "medium", "large", "huge"]
 

@@ -121,7 +121,7 @@ def fit(
 
         space = Space(schema, points, leaf_of_node, n_jobs)
         leaf_of_row = np.empty(len(y), np.uint32)
-        leaf_of_row[counted] = leaf_of_node[points.node_of_row()]
+        leaf_of_row[counted] = leaf_of_node.take(points.node_of_row())
         if not isinstance(counted, slice):
             leaf_of_row[~counted] = space.brackets(matrix[~counted])[:, 0]
         return _finish(Model(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, space))

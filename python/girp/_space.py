@@ -15,7 +15,7 @@ class Space:
 
     def rows(self) -> Floats:
         """Return the encoded coordinates of the rows of positive weight."""
-        return self.points.coordinates()[self.points.node_of_row()]
+        return self.points.coordinates(self.points.node_of_row())
 
     def brackets(self, matrix: Floats) -> Indices:
         """Return for each row the highest leaf below it and the lowest leaf above it."""

@@ -13,7 +13,7 @@ from girp._space import Space
 from girp._typing import AnyArray, Floats
 
 # These keep the guide's cost a small part of the fit's.
-_MAX_SAMPLES = 30_000
+_MAX_SAMPLES = 16_000
 _SAMPLES_PER_STRATUM = 50
 _MAX_CURVES = 100
 _MAX_PAIRS = 4
@@ -22,14 +22,17 @@ _SIGNIFICANT = 3.5
 
 
 def fit_guide(space: Space, tree: _core.Tree, loss: Loss, y: Floats, weights: Floats) -> Guide:
-    """`y` and `weights` are those of the rows in `space`. The result depends on neither their order nor
-    on how weights are spelled."""
+    """Return a guide that depends neither on the order of the rows nor on how weights are spelled.
+
+    `y` and `weights` are those of the rows in `space`.
+    """
     codes, points, fits = space.schema.codes, space.points, tree.leaf_values(tree.n_splits)
     constant = Guide(codes, {}, [], Curve(np.zeros(1), tree.values()[:1]))
     if fits[0] == fits[-1]:
         return constant
     if len(codes) == 1 and codes[0] != 0:
-        line = Curve(codes[0] * points.coordinates()[:, 0], fits[space.leaf_of_node])
+        x = points.coordinates(np.arange(points.n_nodes, dtype=np.uint32))[:, 0]
+        line = Curve(codes[0] * x, fits[space.leaf_of_node])
         return Guide(codes, {0: _oriented(_without_level_knots(line), codes[0])}, [], None)
 
     labels, responses_of = label_rows(y)
@@ -37,7 +40,7 @@ def fit_guide(space: Space, tree: _core.Tree, loss: Loss, y: Floats, weights: Fl
     chosen, weights = _thin(weights, max(_MAX_SAMPLES, _SAMPLES_PER_STRATUM * points.n_strata))
     nodes = nodes[chosen]
     working = WorkingLoss(loss, responses_of(labels[chosen]), weights, tree.values()[0], (fits[0], fits[-1]))
-    matrix = points.coordinates()[nodes]
+    matrix = points.coordinates(nodes)
     ordered = _ordered_columns(matrix, codes, fits[space.leaf_of_node[nodes]], weights)
     rising = matrix[:, ordered] * np.take(codes, ordered)
     tables = {k: np.unique(matrix[:, k], return_inverse=True) for k, code in enumerate(codes) if code == 0}

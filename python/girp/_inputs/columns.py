@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import functools
 import numbers
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -33,7 +34,13 @@ class Column:
 
 def library_of(data: object) -> str | None:
     """Return "pandas" or "polars" for their objects, subclasses included."""
-    packages = (base.__module__.partition(".")[0] for base in type(data).__mro__)
+    cls: type = type(data)
+    return _library_of_class(cls)
+
+
+@functools.lru_cache(maxsize=64)
+def _library_of_class(cls: type) -> str | None:
+    packages = (base.__module__.partition(".")[0] for base in cls.__mro__)
     return next((package for package in packages if package in ("pandas", "polars")), None)
 
 

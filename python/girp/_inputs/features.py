@@ -47,6 +47,8 @@ def rank_correlations(matrix: Floats, y: Floats, weights: Floats) -> Floats:
 
 
 def _read_codes(monotonic_cst: Any, table: Table) -> tuple[int, ...]:
+    if type(monotonic_cst) is int and abs(monotonic_cst) <= 1:
+        return (monotonic_cst,) * table.n_columns
     if hasattr(monotonic_cst, "to_dict") and hasattr(monotonic_cst, "index") and table.names is not None:
         by_name = monotonic_cst.to_dict()
         monotonic_cst = by_name if any(isinstance(name, str) for name in by_name) else monotonic_cst

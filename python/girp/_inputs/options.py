@@ -13,7 +13,7 @@ from girp._typing import Interval
 
 
 def is_integer(value: object) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
 def read_count(value: Any, argument: str, minimum: int) -> int:
@@ -48,7 +48,7 @@ def read_choice(value: Any, argument: str, choices: Sequence[str]) -> str:
 def read_interval(pair: Any, argument: str) -> Interval:
     """Read (low, high), where None stands for no limit."""
     pair = (None, None) if pair is None else pair
-    if not isinstance(pair, tuple | list | np.ndarray) or not np.iterable(pair) or len(pair) != 2:
+    if not (isinstance(pair, tuple | list) or getattr(pair, "ndim", 0) == 1) or len(pair) != 2:
         raise ValueError(f"{argument} must be a pair (low, high), got {pair!r}")
     low = -math.inf if pair[0] is None else read_real(pair[0], f"the low end of {argument}")
     high = math.inf if pair[1] is None else read_real(pair[1], f"the high end of {argument}")

@@ -55,8 +55,10 @@ def slopes_of(loss: Loss, t: Floats, y: Floats, left: bool = False) -> Floats:
 def allowed_fits(loss: Loss, bounds: Interval) -> Interval:
     """Return the part of `bounds` on which the loss may be evaluated."""
     domain = loss.domain() if callable(loss.domain) else loss.domain
-    low, high = read_interval(domain, "the domain of the loss")
-    if not is_native(off_grid(loss)):
+    if is_native(off_grid(loss)):
+        low, high = domain
+    else:
+        low, high = read_interval(domain, "the domain of the loss")
         low = low if math.isinf(low) else max(math.nextafter(low, math.inf), low + _NEAR_ZERO)
         high = high if math.isinf(high) else min(math.nextafter(high, -math.inf), high - _NEAR_ZERO)
     if max(low, bounds[0]) > min(high, bounds[1]):

@@ -42,14 +42,14 @@ def make_objective(loss: Loss, y: Floats, weights: Floats, bounds: Interval) -> 
 
 
 def refuse_overflow(loss: NativeLoss, y: Floats, limits: Interval) -> None:
-    ends = np.array([y.min(), y.max()])
-    fits = np.clip(ends, *limits)
+    low, high = float(y.min()), float(y.max())
+    lowest, highest = (min(max(end, limits[0]), limits[1]) for end in (low, high))
     # A fit at a pole is never paired with the other end's response.
-    pairings = np.concatenate([fits, np.where(np.isin(fits, loss.domain), fits[::-1], fits)[::-1]])
-    if not np.isfinite(loss.value(pairings, np.tile(ends, 2))).all():
+    across = [lowest if highest in loss.domain else highest, highest if lowest in loss.domain else lowest]
+    if not np.isfinite(loss.value([lowest, highest, *across], [low, high, low, high])).all():
         raise ValueError(
-            f"the values of {loss!r} would overflow or be infinite for y from {ends[0]:g} to {ends[1]:g} "
-            f"and fits from {fits[0]:g} to {fits[1]:g}; rescale y or widen bounds"
+            f"the values of {loss!r} would overflow or be infinite for y from {low:g} to {high:g} "
+            f"and fits from {lowest:g} to {highest:g}; rescale y or widen bounds"
         )
 
 

@@ -1,6 +1,7 @@
 """Losses of the residual, and the hinge loss."""
 
 import copy
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, Self
@@ -63,9 +64,10 @@ def _standard_deviation(y: Floats, weights: Floats) -> float:
     _, y, weights = _core.distinct_samples(np.zeros(len(y), np.uint32), 1, y, weights)
     if len(y) == 1:
         return 0.0
-    deviations = y - np.average(y, weights=weights)
-    _, exponent = np.frexp(np.abs(deviations).max())
-    return float(np.ldexp(np.sqrt(np.average(np.ldexp(deviations, -exponent) ** 2, weights=weights)), exponent))
+    shares = weights / weights.sum()
+    deviations = y - (shares * y).sum()
+    _, exponent = math.frexp(max(-deviations[0], deviations[-1]))
+    return math.ldexp(math.sqrt((shares * np.ldexp(deviations, -exponent) ** 2).sum()), exponent)
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,14 @@ impl Kernel {
 
     #[staticmethod]
     #[pyo3(signature = (slopes, minimizer, *, start, step, integer, trusted))]
-    fn batch(slopes: Py<PyAny>, minimizer: Option<Py<PyAny>>, start: f64, step: f64, integer: bool, trusted: bool) -> Self {
+    fn batch(
+        slopes: Py<PyAny>,
+        minimizer: Option<Py<PyAny>>,
+        start: f64,
+        step: f64,
+        integer: bool,
+        trusted: bool,
+    ) -> Self {
         Self(Kind::Batch(Callbacks { line: Line { start, step, integer, trusted }, slopes, minimizer }))
     }
 }

@@ -8,8 +8,8 @@ use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
-use crate::{Array, row_major};
 use crate::watch::{Watch, to_exception};
+use crate::{Array, row_major};
 
 enum Kind {
     Points(Arc<Points>),
@@ -77,9 +77,9 @@ impl Order {
         Ok(girp_core::memory::copy(self.core().node_of_row()).map_err(to_exception)?.into_pyarray(py))
     }
 
-    fn coordinates<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let matrix = self.points()?.coordinates().map_err(to_exception)?;
-        matrix.into_pyarray(py).reshape([self.n_nodes(), self.points()?.n_columns()])
+    fn coordinates<'py>(&self, nodes: PyReadonlyArray1<'py, u32>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let matrix = self.points()?.coordinates(nodes.as_slice()?).map_err(to_exception)?;
+        matrix.into_pyarray(nodes.py()).reshape([nodes.len(), self.points()?.n_columns()])
     }
 
     fn reduction(&self, py: Python, max_edges: usize, threads: usize) -> PyResult<Self> {
@@ -88,7 +88,12 @@ impl Order {
         Ok(Self { size: self.size + dag.n_row_edges(), kind: Kind::Dag(dag) })
     }
 
-    fn hasse_diagram<'py>(&self, py: Python<'py>, max_edges: usize, threads: usize) -> PyResult<Bound<'py, PyArray2<i64>>> {
+    fn hasse_diagram<'py>(
+        &self,
+        py: Python<'py>,
+        max_edges: usize,
+        threads: usize,
+    ) -> PyResult<Bound<'py, PyArray2<i64>>> {
         let points = self.points()?;
         let edges = Watch::new(self.size, threads).run(py, |runtime| {
             let dag = points.reduction(max_edges, runtime)?;

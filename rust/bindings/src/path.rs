@@ -7,8 +7,8 @@ use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::{Array, row_major};
 use crate::watch::to_exception;
+use crate::{Array, row_major};
 
 /// Runs handed to Python at once: few enough for its temporaries to stay in the cache.
 const RUNS_PER_CALL: usize = 1 << 14;

@@ -7,7 +7,12 @@ use crate::{Result, memory};
 /// it `x` lies, from 0 to 1.
 #[inline]
 fn locate(knots: &[f64], x: f64) -> (usize, f64) {
-    let segment = knots[1..knots.len() - 1].partition_point(|&knot| knot <= x);
+    let inner = &knots[1..knots.len() - 1];
+    // Counting a few knots vectorises, and beats bisection.
+    let segment = match inner.len() {
+        ..=16 => inner.iter().filter(|&&knot| knot <= x).count(),
+        _ => inner.partition_point(|&knot| knot <= x),
+    };
     let (start, end) = (knots[segment], knots[segment + 1]);
     // Halving is exact for values so large that their difference overflows.
     let scale = if (end - start).is_finite() { 1.0 } else { 0.5 };

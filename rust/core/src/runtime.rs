@@ -29,12 +29,7 @@ pub struct Runtime<'a> {
 impl<'a> Runtime<'a> {
     /// Runs everything on the calling thread, unwatched.
     pub fn inline() -> Self {
-        Self {
-            pool: None,
-            monitor: &|_| Ok(()),
-            last_poll: Instant::now().into(),
-            workers: Workers::default(),
-        }
+        Self { pool: None, monitor: &|_| Ok(()), last_poll: Instant::now().into(), workers: Workers::default() }
     }
 
     /// Runs work on `threads` new threads. Meanwhile the calling thread hands `monitor` the fraction done,
@@ -103,11 +98,7 @@ impl Workers {
     }
 
     /// Applies `task` to every item, and returns the results in order.
-    pub(crate) fn map<I: Send, T: Send>(
-        &self,
-        items: Vec<I>,
-        task: impl Fn(I) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
+    pub(crate) fn map<I: Send, T: Send>(&self, items: Vec<I>, task: impl Fn(I) -> Result<T> + Sync) -> Result<Vec<T>> {
         let checked = |item| self.check().and_then(|()| task(item));
         if self.parallel && items.len() > 1 {
             items.into_par_iter().with_max_len(1).map(checked).collect()

@@ -114,8 +114,7 @@ impl HeightSet {
         for (depth, level) in self.levels.iter().enumerate() {
             let rest = level[index / 64] >> (index % 64);
             if rest != 0 {
-                let descend =
-                    |index: usize, level: &Vec<u64>| index * 64 + level[index].trailing_zeros() as usize;
+                let descend = |index: usize, level: &Vec<u64>| index * 64 + level[index].trailing_zeros() as usize;
                 let found = index + rest.trailing_zeros() as usize;
                 return Some(self.levels[..depth].iter().rev().fold(found, descend) as u32);
             }

@@ -14,16 +14,10 @@ struct Problem {
 
 impl Problem {
     fn random(rng: &mut Rng, n_rows: usize, width: usize, levels: u32) -> Self {
-        let choices = [
-            Direction::Rising,
-            Direction::Rising,
-            Direction::Falling,
-            Direction::Falling,
-            Direction::Unordered,
-        ];
+        let choices =
+            [Direction::Rising, Direction::Rising, Direction::Falling, Direction::Falling, Direction::Unordered];
         let directions: Vec<_> = (0..width).map(|_| choices[rng.usize(..choices.len())]).collect();
-        let levels_of =
-            |cell: usize| if directions[cell % width] == Direction::Unordered { 2 } else { levels };
+        let levels_of = |cell: usize| if directions[cell % width] == Direction::Unordered { 2 } else { levels };
         let matrix = (0..n_rows * width).map(|cell| rng.u32(..levels_of(cell)).into()).collect();
         let largest = [1, 3, 1 << 100][rng.usize(..3)];
         Self { matrix, directions, costs: (0..n_rows).map(|_| rng.i128(-largest..=largest)).collect() }
@@ -56,11 +50,7 @@ impl Problem {
         let dag = points.reduction(usize::MAX, &runtime).unwrap();
         [&points as &dyn Order, &dag].map(|order| {
             let mut costs = vec![0; order.n_nodes()];
-            order
-                .node_of_row()
-                .iter()
-                .zip(&self.costs)
-                .for_each(|(&node, cost)| costs[node as usize] += cost);
+            order.node_of_row().iter().zip(&self.costs).for_each(|(&node, cost)| costs[node as usize] += cost);
             let nodes: Vec<u32> = (0..costs.len() as u32).collect();
             let (mut solver, mut upper) = (order.solver(), vec![true; nodes.len()]);
             // A solver must forget its previous problem.

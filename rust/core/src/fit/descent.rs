@@ -104,8 +104,7 @@ impl<'a> Descent<'a> {
     /// Sums the slopes, each raised by `bias` of its magnitude, into an integer cost for each node.
     fn set_costs(&mut self, nodes: &[u32], bias: f64) {
         // The bits of magnitudes compare as the magnitudes do, and integer maxima vectorise.
-        let largest =
-            |slopes: &[f64]| f64::from_bits(slopes.iter().map(|z| z.abs().to_bits()).fold(0, u64::max));
+        let largest = |slopes: &[f64]| f64::from_bits(slopes.iter().map(|z| z.abs().to_bits()).fold(0, u64::max));
         let mut bound = largest(&self.slopes);
         if bound > f64::MAX / 2.0 {
             // An infinite slope need only outweigh all the finite ones.
@@ -154,8 +153,7 @@ impl<'a> Descent<'a> {
         self.costs.truncate(self.rest.len());
         memory::refill(&mut self.staying, self.rest.len(), true);
         self.solver.cut(&self.rest, &self.costs, &mut self.staying, workers)?;
-        let moving =
-            self.costs.iter().zip(&self.staying).map(|(&cost, &stays)| if stays { 0 } else { cost + 1 });
+        let moving = self.costs.iter().zip(&self.staying).map(|(&cost, &stays)| if stays { 0 } else { cost + 1 });
         Ok(self.to_float(moving.sum()))
     }
 }

@@ -60,11 +60,7 @@ impl<'a> Grower<'a> {
         self.refused.load(Relaxed)
     }
 
-    fn with_workspace<T>(
-        &self,
-        workers: &Workers,
-        work: impl FnOnce(&mut Workspace<'a>) -> Result<T>,
-    ) -> Result<T> {
+    fn with_workspace<T>(&self, workers: &Workers, work: impl FnOnce(&mut Workspace<'a>) -> Result<T>) -> Result<T> {
         let idle = lock(&self.idle).pop();
         let mut workspace = idle.unwrap_or_else(|| Workspace {
             descent: Descent::new(self.order.solver(), self.sizes),
@@ -110,9 +106,7 @@ impl<'a> Grower<'a> {
         match objective {
             Objective::Native(loss) => runtime.run(|workers| {
                 workers.map(groups, |group| {
-                    self.with_workspace(workers, |workspace| {
-                        self.divide_native(group, loss, workspace, workers)
-                    })
+                    self.with_workspace(workers, |workspace| self.divide_native(group, loss, workspace, workers))
                 })
             }),
             Objective::Batch(loss) => self.divide_batch(groups, loss, runtime),
@@ -145,8 +139,7 @@ impl<'a> Grower<'a> {
         let margin = |value: f64| if integer { 0.0 } else { BATCH_MARGIN * value.abs() + f64::MIN_POSITIVE };
         let moves: Vec<_> = groups.iter().map(|group| Moves::new(group, margin(group.value))).collect();
         let slopes_for = |side, point: fn(&Moves) -> Option<f64>| {
-            let asked =
-                groups.iter().zip(&moves).filter_map(|(group, moves)| Some((&*group.samples, point(moves)?)));
+            let asked = groups.iter().zip(&moves).filter_map(|(group, moves)| Some((&*group.samples, point(moves)?)));
             loss::weighted_slopes(loss, asked, side)
         };
         let (rights, lefts) = (slopes_for(Side::Right, |m| m.up)?, slopes_for(Side::Left, |m| m.down)?);
@@ -191,8 +184,7 @@ impl<'a> Grower<'a> {
             }
             Some((gain, group.divide(upper, self.sizes, &mut workspace.spare)))
         });
-        workspace.work_done +=
-            work - division.iter().flat_map(|(_, parts)| parts).map(work_left).sum::<f64>();
+        workspace.work_done += work - division.iter().flat_map(|(_, parts)| parts).map(work_left).sum::<f64>();
         if is_large {
             self.report(workspace, workers);
         }
@@ -247,9 +239,7 @@ impl Job<'_, '_> {
                     if lower.nodes.len() < upper.nodes.len() { (lower, upper) } else { (upper, lower) };
                 pending.push(large);
                 match scope {
-                    Some(scope) if small.nodes.len() >= TASK_NODES => {
-                        scope.spawn(|scope| self.run(small, Some(scope)))
-                    }
+                    Some(scope) if small.nodes.len() >= TASK_NODES => scope.spawn(|scope| self.run(small, Some(scope))),
                     _ => pending.push(small),
                 }
             }

@@ -32,30 +32,17 @@ pub struct Samples {
 
 impl Samples {
     /// Gathers the rows under `n_nodes` nodes, none of them empty, in O(n log n).
-    pub fn new(
-        node_of_row: &[u32],
-        n_nodes: usize,
-        y: &[f64],
-        weights: &[f64],
-        runtime: &Runtime,
-    ) -> Result<Self> {
-        require(
-            y.len() == node_of_row.len() && weights.len() == y.len(),
-            "y and weights must match the rows",
-        )?;
+    pub fn new(node_of_row: &[u32], n_nodes: usize, y: &[f64], weights: &[f64], runtime: &Runtime) -> Result<Self> {
+        require(y.len() == node_of_row.len() && weights.len() == y.len(), "y and weights must match the rows")?;
         require(node_of_row.iter().all(|&node| (node as usize) < n_nodes), "a row names no node")?;
         require(y.iter().all(|y| y.is_finite()), "y must be finite")?;
-        require(
-            weights.iter().all(|w| (0.0..f64::INFINITY).contains(w)),
-            "weights must be finite and not negative",
-        )?;
+        require(weights.iter().all(|w| (0.0..f64::INFINITY).contains(w)), "weights must be finite and not negative")?;
         let heaviest = weights.iter().fold(0.0, |heaviest, &w| if w > heaviest { w } else { heaviest });
         require(heaviest > 0.0, "a weight must be positive")?;
         memory::ensure(32 * y.len() + 16 * n_nodes)?;
 
         let weight_scale = normalizer(heaviest);
-        let sample_of =
-            |row: usize| Sample { y: y[row] + 0.0, weight: (weights[row] * weight_scale).max(LIGHTEST) };
+        let sample_of = |row: usize| Sample { y: y[row] + 0.0, weight: (weights[row] * weight_scale).max(LIGHTEST) };
         if n_nodes == y.len() && !weights.contains(&0.0) {
             let mut merged = vec![Sample::default(); n_nodes];
             node_of_row.iter().enumerate().for_each(|(row, &node)| merged[node as usize] = sample_of(row));

@@ -20,13 +20,7 @@ pub(super) struct Split {
 
 impl Split {
     pub fn new(gain: f64, [lower, upper]: &[Group; 2]) -> Self {
-        Self {
-            start: lower.start,
-            middle: upper.start,
-            end: upper.end(),
-            gain,
-            values: [lower.value, upper.value],
-        }
+        Self { start: lower.start, middle: upper.start, end: upper.end(), gain, values: [lower.value, upper.value] }
     }
 
     /// The gain to 32 significant bits, so that rounding does not break ties, and then the leftmost first.

@@ -41,8 +41,7 @@ pub(super) fn grow(
         let (keys, wave): (Vec<_>, _) = std::iter::from_fn(|| unexamined.pop_last()).take(width).unzip();
 
         let (mut divided, mut parts) = (Vec::new(), Vec::new());
-        for ((bottleneck, _), division) in keys.into_iter().zip(grower.divide_all(objective, wave, runtime)?)
-        {
+        for ((bottleneck, _), division) in keys.into_iter().zip(grower.divide_all(objective, wave, runtime)?) {
             if let Some((gain, pair)) = division {
                 divided.push((bottleneck, gain));
                 parts.push(pair);

@@ -71,8 +71,7 @@ pub struct EpsilonInsensitive {
 
 impl Loss for EpsilonInsensitive {
     fn minimizer(&self, responses: Responses, _: f64, workers: &Workers) -> Result<f64> {
-        let both_kinks =
-            |&s: &Sample| [-self.epsilon, self.epsilon].map(|shift| Sample { y: s.y + shift, ..s });
+        let both_kinks = |&s: &Sample| [-self.epsilon, self.epsilon].map(|shift| Sample { y: s.y + shift, ..s });
         let mut kinks: Vec<_> = responses.samples.iter().map(both_kinks).collect();
         weighted_quantile(kinks.as_flattened_mut(), 0.5, workers)
     }

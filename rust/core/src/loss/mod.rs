@@ -70,10 +70,7 @@ impl<'a> Responses<'a> {
     }
 
     fn write_slopes(self, slopes: &mut [f64], slope: impl Fn(f64) -> f64) {
-        slopes
-            .iter_mut()
-            .zip(self.samples)
-            .for_each(|(cell, sample)| *cell = sample.weight * slope(sample.y));
+        slopes.iter_mut().zip(self.samples).for_each(|(cell, sample)| *cell = sample.weight * slope(sample.y));
     }
 }
 

@@ -82,8 +82,7 @@ pub(super) fn newton(
         }
         *(if slope < 0.0 { &mut bracket.low } else { &mut bracket.high }) = t;
         let Some(next) = safeguard.next(bracket, t, t - slope / curvature) else {
-            let neighbour_is_closer =
-                previous.1 < slope.abs() && [bracket.low, bracket.high].contains(&previous.0);
+            let neighbour_is_closer = previous.1 < slope.abs() && [bracket.low, bracket.high].contains(&previous.0);
             return Ok((if neighbour_is_closer { previous.0 } else { t }, f64::INFINITY));
         };
         (previous, t) = ((t, slope.abs()), next);

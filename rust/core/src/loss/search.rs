@@ -124,8 +124,7 @@ impl Search {
             (self.flanks[0].sloping, self.flanks[1].sloping, previous)
         {
             let secant = probe.t - probe.slope / (probe.slope - previous.slope) * (probe.t - previous.t);
-            let next =
-                self.flanks[0].safeguard.next(Interval { low: falling.t, high: rising.t }, probe.t, secant);
+            let next = self.flanks[0].safeguard.next(Interval { low: falling.t, high: rising.t }, probe.t, secant);
             return Ok(next.map_or(Step::Found(rising.t), Step::Probe));
         }
         let side = usize::from(probe.slope < 0.0);
@@ -161,11 +160,7 @@ impl Search {
             let next = if is_narrow {
                 ((outer - inner).abs() > 2.0 * nudge).then_some(inner + flank.outward * nudge)
             } else if flank.sloping.is_some() {
-                flank.safeguard.next(
-                    Interval { low: inner.min(outer), high: inner.max(outer) },
-                    inner,
-                    f64::NAN,
-                )
+                flank.safeguard.next(Interval { low: inner.min(outer), high: inner.max(outer) }, inner, f64::NAN)
             } else {
                 self.step_outward(side, inner, outer)
             };
@@ -198,9 +193,7 @@ impl Search {
                 self.fading = Some(Fading { edge, outward, near_slope: Some(probe.slope) });
                 Ok(Step::Probe(self.limits.clamp(edge - outward * edge.abs())))
             }
-            Some(near) if near.abs() < FADED * probe.slope.abs() => {
-                Err(Error::NoMinimizer(outward * f64::INFINITY))
-            }
+            Some(near) if near.abs() < FADED * probe.slope.abs() => Err(Error::NoMinimizer(outward * f64::INFINITY)),
             Some(_) => Ok(Step::Found(self.place(edge))),
         }
     }

@@ -64,11 +64,7 @@ impl BlockTree {
 
     /// Replaces the contents by `points`, in O(n d).
     #[inline(always)]
-    pub fn rebuild<P: IntoIterator<Item = i32>>(
-        &mut self,
-        width: usize,
-        points: impl ExactSizeIterator<Item = P>,
-    ) {
+    pub fn rebuild<P: IntoIterator<Item = i32>>(&mut self, width: usize, points: impl ExactSizeIterator<Item = P>) {
         self.clear(width);
         self.len = points.len();
         self.levels[0].resize(self.len.div_ceil(LANES).max(1) * width, Lanes::UNUSED);

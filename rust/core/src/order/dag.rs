@@ -1,12 +1,15 @@
 //! An order given by edges.
 
-use super::{MAX_ROWS, Order, group_by_key};
-use crate::cut::{CutSolver, Dinic};
+use super::{MAX_ROWS, Order, group_by_key, plane};
+use crate::cut::{CutSolver, Dinic, Sweep};
 use crate::error::require;
 use crate::{NONE, Result, Runtime, Workers, memory};
 
 /// The most edges that a graph can hold: each is stored in both directions, under a 32-bit number.
 pub const MAX_EDGES: usize = i32::MAX as usize;
+
+/// Each attempt to draw a graph in the plane starts from the opposite of the last one's numbering.
+const PLANE_ATTEMPTS: usize = 3;
 
 /// One list of numbers for each node, stored end to end.
 #[derive(Default)]
@@ -83,6 +86,8 @@ impl Adjacency {
 pub struct Dag {
     successors: Adjacency,
     node_of_row: Vec<u32>,
+    /// Set if the order was found to fit in the plane.
+    heights: Option<Vec<u32>>,
 }
 
 impl Dag {
@@ -94,20 +99,34 @@ impl Dag {
         require((1..=MAX_ROWS).contains(&n_rows), "the number of rows is out of range")?;
         require(edges.len() <= MAX_EDGES, "there are too many edges")?;
         require(edges.as_flattened().iter().all(|&row| (row as usize) < n_rows), "an edge names no row")?;
-        memory::ensure(64 * n_rows + 8 * edges.len())?;
+        memory::ensure(80 * n_rows + 12 * edges.len())?;
         runtime.run(|workers| {
-            let graph =
-                Adjacency::from_pairs(n_rows, edges.iter().map(|&[i, j]| (i, j))).simplified(workers)?;
-            let (node_of_row, n_nodes) = strong_components(&graph, workers)?;
-            let between_nodes =
-                graph.pairs().map(|(i, j)| (node_of_row[i as usize], node_of_row[j as usize]));
-            let successors = Adjacency::from_pairs(n_nodes, between_nodes.filter(|(i, j)| i != j));
-            Ok(Self { successors: successors.simplified(workers)?, node_of_row })
+            let graph = Adjacency::from_pairs(n_rows, edges.iter().map(|&[i, j]| (i, j))).simplified(workers)?;
+            let (components, n_nodes) = strong_components(&graph, workers)?;
+            let mut dag =
+                Self::from_parts(graph, (0..n_rows as u32).collect()).renumbered(&components, n_nodes, workers)?;
+            for attempt in 1..=PLANE_ATTEMPTS {
+                let heights = plane::opposite_order(&dag.successors, workers)?;
+                if plane::is_drawn_by(&dag.successors, &heights, workers)? {
+                    return Ok(Self { heights: Some(heights), ..dag });
+                }
+                if attempt < PLANE_ATTEMPTS {
+                    dag = dag.renumbered(&heights, n_nodes, workers)?;
+                }
+            }
+            Ok(dag)
         })
     }
 
     pub(super) fn from_parts(successors: Adjacency, node_of_row: Vec<u32>) -> Self {
-        Self { successors, node_of_row }
+        Self { successors, node_of_row, heights: None }
+    }
+
+    /// Gives the nodes new `numbers` below `n_nodes`, merging those that get the same.
+    fn renumbered(self, numbers: &[u32], n_nodes: usize, workers: &Workers) -> Result<Self> {
+        let pairs = self.successors.pairs().map(|(i, j)| (numbers[i as usize], numbers[j as usize]));
+        let successors = Adjacency::from_pairs(n_nodes, pairs.filter(|(i, j)| i != j)).simplified(workers)?;
+        Ok(Self::from_parts(successors, self.node_of_row.iter().map(|&node| numbers[node as usize]).collect()))
     }
 
     /// The edges as consecutive pairs of row numbers. The first row of a node stands for it, and the rows
@@ -148,11 +167,17 @@ impl Order for Dag {
     }
 
     fn solver(&self) -> Box<dyn CutSolver + '_> {
-        Box::new(Dinic::new(&self.successors))
+        match &self.heights {
+            Some(heights) => Box::new(Sweep::new(heights)),
+            None => Box::new(Dinic::new(&self.successors)),
+        }
     }
 
     fn solver_bytes(&self) -> usize {
-        Dinic::bytes(self.n_nodes(), self.successors.targets.len())
+        match self.heights {
+            Some(_) => Sweep::BYTES_PER_NODE * self.n_nodes(),
+            None => Dinic::bytes(self.n_nodes(), self.successors.targets.len()),
+        }
     }
 }
 

@@ -7,8 +7,9 @@ use fearless_simd::{Level, Simd, dispatch};
 
 use super::blocks::{BlockTree, LANES, Walk};
 use super::dag::MAX_EDGES;
+use super::plane::Staircases;
 use super::{Adjacency, Order, Points};
-use crate::{Error, NONE, Result, Workers, memory};
+use crate::{Error, Result, Workers, memory};
 
 const NODES_PER_TASK: usize = 256;
 
@@ -59,47 +60,19 @@ pub(super) fn covers(points: &Points, max_edges: usize, workers: &Workers) -> Re
     Ok(Adjacency::from_lengths(parts.into_iter().flat_map(|part| part.lengths), targets))
 }
 
-/// In the plane, a node's covers form a staircase: each is the first later node that is higher than the
-/// node and lower than the previous cover. A segment tree over heights finds it in O(log n).
 fn planar_covers(points: &Points, budget: &Budget, workers: &Workers) -> Result<Lists> {
-    let n_nodes = points.n_nodes();
-    let height_of = |node: usize| points.heights().get(node).map_or(node, |&height| height as usize);
-    // The first node in each range of heights, among those not yet swept.
-    let mut first = vec![NONE; 2 * n_nodes];
-    (0..n_nodes).for_each(|node| first[n_nodes + height_of(node)] = node as u32);
-    (1..n_nodes).rev().for_each(|cell| first[cell] = first[2 * cell].min(first[2 * cell + 1]));
-
+    let chain: Vec<u32> = (0..points.n_nodes() as u32).collect();
+    let mut staircases = Staircases::new(if points.dimension() == 2 { points.heights() } else { &chain });
     let (mut lists, mut covers) = (Lists::default(), Vec::new());
     for stratum in points.strata() {
         for node in stratum.clone() {
             workers.check()?;
-            let floor = height_of(node);
-            let mut cell = n_nodes + floor;
-            first[cell] = NONE;
-            while cell > 1 {
-                cell /= 2;
-                first[cell] = first[2 * cell].min(first[2 * cell + 1]);
-            }
             covers.clear();
-            let mut ceiling = stratum.end;
-            while let Some(cover) = range_min(&first, n_nodes + floor + 1..n_nodes + ceiling) {
-                covers.push(cover);
-                ceiling = height_of(cover as usize);
-            }
+            covers.extend(staircases.covers(node, stratum.end));
             lists.push(&covers, budget)?;
         }
     }
     Ok(lists)
-}
-
-fn range_min(tree: &[u32], Range { mut start, mut end }: Range<usize>) -> Option<u32> {
-    let mut least = NONE;
-    while start < end {
-        // Reading both ends at every level may count a cell twice, which a minimum allows.
-        least = least.min(tree[start]).min(tree[end - 1]);
-        (start, end) = (start.div_ceil(2), end / 2);
-    }
-    (least != NONE).then_some(least)
 }
 
 /// Finds covers within one stratum, in any dimension.
@@ -134,13 +107,7 @@ impl<'a> CoverSearch<'a> {
     }
 
     #[inline(always)]
-    fn covers<S: Simd>(
-        &self,
-        simd: S,
-        indices: Range<usize>,
-        budget: &Budget,
-        workers: &Workers,
-    ) -> Result<Lists> {
+    fn covers<S: Simd>(&self, simd: S, indices: Range<usize>, budget: &Budget, workers: &Workers) -> Result<Lists> {
         let width = self.points.dimension();
         let (mut lists, mut covers) = (Lists::default(), Vec::new());
         // The covers so far, negated, so that "dominating" finds one that lies below.
@@ -165,10 +132,7 @@ impl<'a> CoverSearch<'a> {
                 let mut candidates = walk.unskipped(level, block, mask);
                 while candidates != 0 {
                     let node = self.first_node + (block * LANES) as u32 + candidates.trailing_zeros();
-                    negated
-                        .iter_mut()
-                        .zip(self.points.ranks_of(node))
-                        .for_each(|(cell, &rank)| *cell = -rank);
+                    negated.iter_mut().zip(self.points.ranks_of(node)).for_each(|(cell, &rank)| *cell = -rank);
                     let below = match found.any_dominating(simd, &negated) {
                         Some(earlier) => covers[earlier],
                         None => {

@@ -1,16 +1,16 @@
 //! Finds, for a new point, the highest key among the nodes below it and the lowest among those above it.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use fearless_simd::{Level, Simd, dispatch};
 
-use super::blocks::{BlockTree, Walk, members};
+use super::blocks::{BlockTree, LANES, Walk, members};
 use super::{Order, Points};
 use crate::error::require;
-use crate::{Result, Runtime, memory};
+use crate::{Result, Runtime, Workers, memory};
 
-const ROWS_PER_TASK: usize = 2048;
+/// Rows within a batch are numbered in sixteen bits.
+const MAX_BATCH: usize = 1 << 16;
 
 /// The highest key at or below a point, and the lowest key at or above it. Where there is no such node,
 /// the lowest and the highest of all the keys stand in.
@@ -24,21 +24,41 @@ struct Search {
 }
 
 impl Search {
-    /// The highest such key, or `best` if none is higher.
+    /// The highest such key, or `best` if none is higher. `witness` is a point that answered a nearby
+    /// query, and becomes the one that answers this.
     #[inline(always)]
-    fn highest<S: Simd>(&self, simd: S, query: &[i32], mut best: i32) -> i32 {
+    fn highest<S: Simd>(&self, simd: S, query: &[i32], mut best: i32, witness: &mut usize) -> i32 {
         let mut walk = Walk::new(&self.points, 0);
-        while let Some((level, block)) = walk.next() {
-            let mask = self.points.dominating(simd, level, block, query)
-                & self.keys.dominating(simd, level, block, &[best + 1]);
-            if level > 0 {
-                walk.enter(level, block, mask);
-            } else {
-                best = members(block, mask).fold(best, |best, point| best.max(self.keys.get(0, point)));
+        let mut next = Some((0, *witness / LANES));
+        while let Some((level, block)) = next {
+            // The bound may have risen since this block was queued.
+            if level + 1 == self.keys.height() || self.keys.get(level + 1, block) > best {
+                let mut mask = self.points.dominating(simd, level, block, query);
+                if mask != 0 {
+                    mask &= self.keys.dominating(simd, level, block, &[best + 1]);
+                }
+                if level > 0 {
+                    walk.enter(level, block, mask);
+                } else if let Some((key, point)) =
+                    members(block, mask).map(|point| (self.keys.get(0, point), point)).max()
+                {
+                    (best, *witness) = (key, point);
+                }
             }
+            next = walk.next();
         }
         best
     }
+}
+
+/// Queries in terms of ranks, one row of `width` for each.
+struct Queries {
+    /// The negated ranks of the highest levels at or below each query.
+    floors: Vec<i32>,
+    /// The ranks of the lowest levels at or above it.
+    ceilings: Vec<i32>,
+    /// The rows of known strata, with neighbours in space mostly together.
+    rows: Vec<u32>,
 }
 
 /// Answers [`Bracket`] queries. Takes O(n d) space.
@@ -74,12 +94,7 @@ impl DominanceIndex {
                 let nodes = (0..nodes.len()).map(|k| nodes[if sign > 0 { k } else { nodes.len() - 1 - k }]);
                 let coordinates = nodes.clone().map(|node| {
                     let stratum = strata[node as usize] as i32;
-                    points
-                        .ranks_of(node)
-                        .iter()
-                        .copied()
-                        .chain([stratum, -stratum])
-                        .map(move |rank| sign * rank)
+                    points.ranks_of(node).iter().copied().chain([stratum, -stratum]).map(move |rank| sign * rank)
                 });
                 search.points.rebuild(width, coordinates);
                 search.keys.rebuild(1, nodes.map(|node| [-sign * keys[node as usize] as i32]));
@@ -87,8 +102,7 @@ impl DominanceIndex {
             })?;
             Ok(searches)
         })?;
-        let extremes =
-            keys.iter().fold([i32::MAX, 0], |[low, high], &key| [low.min(key as i32), high.max(key as i32)]);
+        let extremes = keys.iter().fold([i32::MAX, 0], |[low, high], &key| [low.min(key as i32), high.max(key as i32)]);
         Ok(Self { points, below, above, extremes, width })
     }
 
@@ -97,49 +111,69 @@ impl DominanceIndex {
         let n_columns = self.points.n_columns();
         require(matrix.len().is_multiple_of(n_columns), "X has the wrong number of columns")?;
         let n_rows = matrix.len() / n_columns;
-        memory::ensure(16 * n_rows)?;
+        memory::ensure(n_rows * (32 + 8 * self.width))?;
         runtime.run(|workers| {
-            let parts = workers.map_ranges(
-                n_rows,
-                ROWS_PER_TASK,
-                |rows| dispatch!(Level::new(), simd => self.bracket_rows(simd, matrix, rows, workers)),
-            )?;
+            // Large batches give each query near neighbours, whose blocks are in the cache.
+            let batch = n_rows.div_ceil(workers.count()).clamp(1, MAX_BATCH);
+            let parts = workers.map(matrix.chunks(batch * n_columns).collect(), |matrix| {
+                let queries = self.rank(matrix, workers)?;
+                dispatch!(Level::new(), simd => self.search(simd, &queries, workers))
+            })?;
             Ok(parts.concat())
         })
     }
 
-    #[inline(always)]
-    fn bracket_rows<S: Simd>(
-        &self,
-        simd: S,
-        matrix: &[f64],
-        rows: Range<usize>,
-        workers: &crate::Workers,
-    ) -> Result<Vec<Bracket>> {
-        let n_columns = self.points.n_columns();
-        let [lowest, highest] = self.extremes;
-        let (mut floor, mut ceiling) = (Vec::new(), Vec::new());
-        let mut brackets = Vec::with_capacity(rows.len());
-        for row in rows {
+    fn rank(&self, matrix: &[f64], workers: &Workers) -> Result<Queries> {
+        let (rows, width) = (matrix.chunks_exact(self.points.n_columns()), self.width);
+        let (mut floors, mut ceilings) = (vec![0; rows.len() * width], vec![0; rows.len() * width]);
+        for (k, column) in self.points.ordered.iter().enumerate() {
             workers.check()?;
-            let row = &matrix[row * n_columns..][..n_columns];
-            let Some(stratum) = self.stratum_of(row) else {
-                brackets.push([lowest as u32, highest as u32]);
-                continue;
-            };
-            floor.clear();
-            ceiling.clear();
-            for column in &self.points.ordered {
+            for (index, row) in rows.clone().enumerate() {
                 let value = column.orient(row[column.position]);
                 let rank = column.levels.partition_point(|&level| level < value);
-                ceiling.push(rank as i32);
-                floor.push(i32::from(column.levels.get(rank) != Some(&value)) - rank as i32);
+                ceilings[index * width + k] = rank as i32;
+                floors[index * width + k] = i32::from(column.levels.get(rank) != Some(&value)) - rank as i32;
             }
-            ceiling.extend([stratum, -stratum]);
-            floor.extend([-stratum, stratum]);
-            let lower = self.below.highest(simd, &floor[..self.width], lowest);
-            let upper = -self.above.highest(simd, &ceiling[..self.width], -highest);
-            brackets.push([lower as u32, upper as u32]);
+        }
+        let mut places = Vec::with_capacity(rows.len());
+        for (index, row) in rows.enumerate() {
+            let Some(stratum) = self.stratum_of(row) else { continue };
+            let strata = index * width + self.points.dimension()..(index + 1) * width;
+            ceilings[strata.clone()].copy_from_slice(&[stratum, -stratum][..strata.len()]);
+            floors[strata.clone()].copy_from_slice(&[-stratum, stratum][..strata.len()]);
+            places.push((stratum as u64) << 32 | self.cell_of(&ceilings[index * width..]) << 16 | index as u64);
+        }
+        places.sort_unstable();
+        Ok(Queries { floors, ceilings, rows: places.iter().map(|&place| u32::from(place as u16)).collect() })
+    }
+
+    /// Sixteen bits of a Z-order curve through the ranks.
+    fn cell_of(&self, ranks: &[i32]) -> u64 {
+        let mut fractions = [0u16; 16];
+        for ((fraction, &rank), column) in fractions.iter_mut().zip(ranks).zip(&self.points.ordered) {
+            *fraction = (rank as f32 / column.levels.len() as f32 * 65536.0) as u16;
+        }
+        let (mut cell, mut column) = (0, 0);
+        for _ in 0..16 {
+            cell = cell << 1 | u64::from(fractions[column] >> 15);
+            fractions[column] <<= 1;
+            column = if column + 1 < self.points.dimension().min(16) { column + 1 } else { 0 };
+        }
+        cell
+    }
+
+    #[inline(always)]
+    fn search<S: Simd>(&self, simd: S, queries: &Queries, workers: &Workers) -> Result<Vec<Bracket>> {
+        let mut brackets = vec![self.extremes.map(|key| key as u32); queries.floors.len() / self.width];
+        let sides = [(&self.below, &queries.floors, 1), (&self.above, &queries.ceilings, -1)];
+        for (side, (search, ranks, sign)) in sides.into_iter().enumerate() {
+            let mut witness = 0;
+            for &row in &queries.rows {
+                workers.check()?;
+                let query = &ranks[row as usize * self.width..][..self.width];
+                let key = search.highest(simd, query, sign * self.extremes[side], &mut witness);
+                brackets[row as usize][side] = (sign * key) as u32;
+            }
         }
         Ok(brackets)
     }
@@ -152,9 +186,7 @@ impl DominanceIndex {
             let middle = (low + high) / 2;
             let pairs = columns.iter().zip(&table[middle * columns.len()..]);
             let order = pairs
-                .map(|(column, &rank)| {
-                    column.levels[rank as usize].total_cmp(&column.orient(row[column.position]))
-                })
+                .map(|(column, &rank)| column.levels[rank as usize].total_cmp(&column.orient(row[column.position])))
                 .find(|order| order.is_ne());
             match order {
                 None => return Some(middle as i32),

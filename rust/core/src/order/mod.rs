@@ -8,6 +8,7 @@ mod dag;
 mod hasse;
 mod index;
 mod kd;
+mod plane;
 mod points;
 mod ranks;
 

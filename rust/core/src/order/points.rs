@@ -62,10 +62,7 @@ impl Points {
     /// Takes O(n d log n) time and O(n d) space.
     pub fn new(matrix: &[f64], directions: &[Direction], runtime: &Runtime) -> Result<Self> {
         let width = directions.len();
-        require(
-            !matrix.is_empty() && matrix.len().is_multiple_of(width),
-            "X must have rows of equal length",
-        )?;
+        require(!matrix.is_empty() && matrix.len().is_multiple_of(width), "X must have rows of equal length")?;
         require(matrix.len() / width <= MAX_ROWS, "X has too many rows")?;
         require(matrix.iter().all(|value| value.is_finite()), "X must be finite")?;
         memory::ensure(40 * matrix.len() + 48 * (matrix.len() / width))?;
@@ -76,14 +73,12 @@ impl Points {
             let ranked = workers.map(positions, |position| {
                 let sign = if directions[position] == Direction::Falling { -1.0 } else { 1.0 };
                 let column = Column { position, sign, levels: Vec::new() };
-                let values: Vec<f64> =
-                    matrix.chunks_exact(width).map(|row| column.orient(row[position])).collect();
+                let values: Vec<f64> = matrix.chunks_exact(width).map(|row| column.orient(row[position])).collect();
                 let ranked = rank(&values, workers);
                 Ok((Column { levels: ranked.levels, ..column }, ranked.rank_of_row))
             })?;
             let (mut columns, ranks): (Vec<_>, Vec<_>) = ranked.into_iter().unzip();
-            let ordered =
-                columns.split_off(directions.iter().filter(|&&d| d == Direction::Unordered).count());
+            let ordered = columns.split_off(directions.iter().filter(|&&d| d == Direction::Unordered).count());
             let mut points = Self::merge_rows(ordered, columns, ranks, workers)?;
             match points.dimension() {
                 0 | 1 => {}
@@ -135,15 +130,7 @@ impl Points {
         }
         stratum_starts.push(n_nodes as u32);
         let heights = Vec::new();
-        Ok(Self {
-            ordered,
-            unordered,
-            ranks: ordered_ranks,
-            stratum_ranks,
-            stratum_starts,
-            node_of_row,
-            heights,
-        })
+        Ok(Self { ordered, unordered, ranks: ordered_ranks, stratum_ranks, stratum_starts, node_of_row, heights })
     }
 
     fn heights_by_second_rank(&self) -> Vec<u32> {
@@ -207,18 +194,17 @@ impl Points {
         &self.heights
     }
 
-    /// The row-major matrix of the nodes' coordinates, in the caller's columns.
-    pub fn coordinates(&self) -> Result<Vec<f64>> {
+    /// The row-major matrix of the coordinates of `nodes`, in the caller's columns.
+    pub fn coordinates(&self, nodes: &[u32]) -> Result<Vec<f64>> {
+        require(nodes.iter().all(|&node| (node as usize) < self.n_nodes()), "no such node")?;
         let width = self.n_columns();
-        memory::ensure(8 * width * self.n_nodes())?;
-        let mut matrix = vec![0.0; self.n_nodes() * width];
-        for (stratum, nodes) in self.strata().enumerate() {
-            let shared = &self.stratum_ranks[stratum * self.unordered.len()..];
-            for node in nodes {
-                let own = self.ordered.iter().zip(self.ranks_of(node as u32));
-                for (column, &rank) in own.chain(self.unordered.iter().zip(shared)) {
-                    matrix[node * width + column.position] = column.orient(column.levels[rank as usize]);
-                }
+        memory::ensure(8 * width * nodes.len())?;
+        let mut matrix = vec![0.0; nodes.len() * width];
+        for (row, &node) in matrix.chunks_exact_mut(width).zip(nodes) {
+            let stratum = self.stratum_starts.partition_point(|&start| start <= node) - 1;
+            let shared = self.unordered.iter().zip(&self.stratum_ranks[stratum * self.unordered.len()..]);
+            for (column, &rank) in self.ordered.iter().zip(self.ranks_of(node)).chain(shared) {
+                row[column.position] = column.orient(column.levels[rank as usize]);
             }
         }
         Ok(matrix)
@@ -250,9 +236,7 @@ fn refine(class_of_row: &mut [u32], n_classes: usize, column: &[u32]) -> usize {
     let mut count = 0;
     for class in 0..n_classes {
         members.clear();
-        members.extend(
-            classes.of(class).iter().map(|&row| u64::from(column[row as usize]) << 32 | u64::from(row)),
-        );
+        members.extend(classes.of(class).iter().map(|&row| u64::from(column[row as usize]) << 32 | u64::from(row)));
         members.sort_unstable();
         for equal in members.chunk_by(|a, b| a >> 32 == b >> 32) {
             equal.iter().for_each(|&member| class_of_row[member as u32 as usize] = count);

@@ -61,10 +61,7 @@ impl Tree {
     ///
     /// Fails unless they form a tree whose every step is finite and rises from left to right.
     pub fn new(parents: Vec<u32>, values: Vec<f64>) -> Result<Self> {
-        require(
-            values.len() == 2 * parents.len() + 1 && values.len() < NONE as usize,
-            "the tree has a wrong size",
-        )?;
+        require(values.len() == 2 * parents.len() + 1 && values.len() < NONE as usize, "the tree has a wrong size")?;
         require(values.iter().all(|value| value.is_finite()), "the fit overflows")?;
         memory::ensure(32 * values.len())?;
         let mut spans = vec![[0, 1]; values.len()];
@@ -80,10 +77,7 @@ impl Tree {
             spans[upper][0] = spans[parent][0] + spans[lower][1];
             let ([low, high], value) = (bounds[parent], values[parent]);
             (bounds[lower], bounds[upper]) = ([low, value], [value, high]);
-            require(
-                [low, values[lower], value, values[upper], high].is_sorted(),
-                "the values are out of order",
-            )?;
+            require([low, values[lower], value, values[upper], high].is_sorted(), "the values are out of order")?;
         }
         let mut group_of_leaf = vec![0; parents.len() + 1];
         for (&[first, _], group) in spans.iter().zip(0..).filter(|(span, _)| span[1] == 1) {
@@ -135,14 +129,8 @@ impl Tree {
     }
 
     fn check(&self, brackets: &[Bracket], rule: Rule) -> Result<()> {
-        require(
-            brackets.as_flattened().iter().all(|&leaf| leaf as usize <= self.n_splits()),
-            "no such leaf",
-        )?;
-        require(
-            !matches!(rule, Rule::Guided(guesses) if guesses.len() != brackets.len()),
-            "a guess is missing",
-        )
+        require(brackets.as_flattened().iter().all(|&leaf| leaf as usize <= self.n_splits()), "no such leaf")?;
+        require(!matches!(rule, Rule::Guided(guesses) if guesses.len() != brackets.len()), "a guess is missing")
     }
 
     /// The prediction at `step` for each bracket.

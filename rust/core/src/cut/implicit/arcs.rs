@@ -10,8 +10,8 @@ use fearless_simd::{Level, Simd, dispatch};
 
 use super::forest::UPPER;
 use super::labels::LabelMasks;
-use crate::order::{Adjacency, MAX_EDGES, Points};
 use crate::order::blocks::{BlockTree, LANES, Walk, members};
+use crate::order::{Adjacency, MAX_EDGES, Points};
 use crate::{Result, Workers, memory};
 
 /// A supplier's list ends once it is this long. It may overshoot by less than `LANES`.
@@ -52,13 +52,7 @@ impl Arcs {
 
     /// Indexes the demanders, all with label 0, and lists the suppliers' arcs.
     #[inline(always)]
-    pub fn load(
-        &mut self,
-        points: &Points,
-        demanders: &[u32],
-        suppliers: &[u32],
-        workers: &Workers,
-    ) -> Result<()> {
+    pub fn load(&mut self, points: &Points, demanders: &[u32], suppliers: &[u32], workers: &Workers) -> Result<()> {
         self.n_demanders = demanders.len() as u32;
         let ranks = demanders.iter().map(|&node| points.ranks_of(node).iter().copied());
         self.demanders.rebuild(points.dimension(), ranks);

@@ -39,13 +39,7 @@ pub(crate) struct Implicit<'a> {
 
 impl<'a> Implicit<'a> {
     pub fn new(points: &'a Points) -> Self {
-        Self {
-            points,
-            places: Vec::new(),
-            nodes: Vec::new(),
-            forest: Forest::default(),
-            arcs: Arcs::default(),
-        }
+        Self { points, places: Vec::new(), nodes: Vec::new(), forest: Forest::default(), arcs: Arcs::default() }
     }
 
     pub fn bytes_per_node(dimension: usize) -> usize {
@@ -68,7 +62,13 @@ impl<'a> Implicit<'a> {
 
     /// Labels the upper set, or gives up and returns all the arcs.
     #[inline(always)]
-    fn solve<S: Simd>(&mut self, simd: S, costs: &[Cost], n_demanders: usize, workers: &Workers) -> Result<Option<Adjacency>> {
+    fn solve<S: Simd>(
+        &mut self,
+        simd: S,
+        costs: &[Cost],
+        n_demanders: usize,
+        workers: &Workers,
+    ) -> Result<Option<Adjacency>> {
         let (demanders, suppliers) = self.nodes.split_at(n_demanders);
         self.arcs.load(self.points, demanders, suppliers, workers)?;
         self.forest.reset(self.places.iter().map(|&place| -costs[place as usize]), n_demanders);

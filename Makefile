@@ -1,0 +1,49 @@
+# Each target sets up what it needs in .venv. It takes Python 3.11 or later, and Rust.
+PYTHON ?= python3
+BIN := .venv/bin
+RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+# asv keeps its description of the machine in the home directory, so the check gives it one of its own.
+ASV_CHECK := cd benches && HOME="$$PWD/.asv" GIRP_BENCH_SMALL=1 ../$(BIN)/asv
+
+.PHONY: demo test lint bench accuracy asv-check
+.SECONDARY:
+
+demo: .venv/built .venv/group-demo
+	$(BIN)/python examples/demo.py
+
+test: .venv/built .venv/group-test
+	cargo test --locked -p girp-core
+	$(BIN)/pytest -q
+
+lint: .venv/group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	cargo fmt --check
+	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets -- -D warnings
+
+bench: .venv/built .venv/group-bench
+	$(BIN)/python benches/peers.py
+
+accuracy: .venv/built .venv/group-bench
+	$(BIN)/python benches/paper.py
+	$(BIN)/python benches/accuracy.py
+
+# Runs every benchmark once, on small inputs, and judges no time.
+asv-check: .venv/built .venv/group-bench
+	mkdir -p benches/.asv
+	$(ASV_CHECK) machine --yes > /dev/null
+	$(ASV_CHECK) run --python=same --quick --dry-run --show-stderr
+
+.venv/ready:
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	touch $@
+
+.venv/group-%: .venv/ready pyproject.toml
+	$(BIN)/python -m pip install --quiet --group $*
+	touch $@
+
+.venv/built: .venv/ready pyproject.toml $(RUST)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@

@@ -1,0 +1,68 @@
+"""The documentation's code runs, and every public name is documented."""
+
+import doctest
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import girp
+import numpy as np
+import pytest
+from numpydoc.validate import validate
+
+ROOT = Path(__file__).parents[1]
+PAGES = [
+    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text("utf-8")
+]
+PUBLIC = {f"girp.{name}": getattr(girp, name) for name in girp.__all__ if name != "plot"}
+PUBLIC |= {f"girp.plot.{name}": getattr(girp.plot, name) for name in girp.plot.__all__}
+METHODS = [
+    f"{name}.{method}"
+    for name, cls in PUBLIC.items()
+    if name in ("girp.IsotonicPath", "girp.Loss") or "GIRP" in name
+    for method, function in inspect.getmembers(cls, inspect.isfunction)
+    if not method.startswith("_") and function.__module__.startswith("girp")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_on_each_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        exec(block, namespace)
+    assert any(isinstance(value, girp.IsotonicPath) for value in namespace.values())
+
+
+@pytest.mark.parametrize(
+    ("example", "expected"),
+    [
+        ("demo", r"squared loss: step \d+.*huber loss: step \d+.*100,000 points"),
+        ("claim_frequency", r"(\d+) claims; the 16 tariff cells expect \1"),
+        ("quantile_bands", r"inside the band: (7[6-9]|8[0-4])%"),
+        ("class_hierarchy", r"dog: 0.80 -> 0.70"),
+        ("reorder_intervals", r"'bicycle': 8.7, 'frame': 8.7, 'wheel': 17.9.*'bicycle': 7.0"),
+    ],
+)
+def test_examples(example, expected, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{example}.py"))
+    assert re.search(expected, capsys.readouterr().out, re.DOTALL)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstring_examples(name):
+    test = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {"girp": girp, "np": np}, name, None, None)
+    assert doctest.DocTestRunner().run(test).failed == 0
+
+
+@pytest.mark.parametrize("name", [*PUBLIC, *METHODS])
+def test_docstrings_list_the_parameters_and_the_result(name):
+    # A missing docstring, missing, unknown or misordered parameters, and a missing result.
+    serious = {"GL08", "PR01", "PR02", "PR03", "RT01"} - ({"PR01"} if name.endswith(("Path", "Report")) else set())
+    assert [error for error in validate(name)["errors"] if error[0] in serious] == []
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert [name for name in PUBLIC if name.removeprefix("girp.") not in reference] == []
