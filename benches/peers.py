@@ -74,5 +74,5 @@ if __name__ == "__main__":
     compare("scikit-learn", 1_000_000, 1, IsotonicRegression().fit_transform, 3)
     for d in (2, 5, 8):
         compare("PyMaxflow", 20_000, d, with_pymaxflow, 1)
-    for d in (2, 3, 5):
-        compare("Clarabel", 5_000, d, with_clarabel, 1)
+    # From three features up Clarabel needs minutes.
+    compare("Clarabel", 5_000, 2, with_clarabel, 1)

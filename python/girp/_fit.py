@@ -17,7 +17,7 @@ from girp._losses.base import Loss
 from girp._losses.calls import off_grid
 from girp._losses.names import as_loss, is_native
 from girp._losses.objective import make_objective
-from girp._losses.responses import read_responses, snapshot
+from girp._losses.responses import read_responses
 from girp._model import Model
 from girp._path import IsotonicPath
 from girp._progress import Report, reporting
@@ -235,7 +235,6 @@ def _grow(
 
 def _finish(model: Model) -> IsotonicPath:
     if not is_native(off_grid(model.loss)):
-        model.loss = snapshot(model.loss)
         # A fault in the user's `value` belongs to this call, not to a later one.
         model.train_loss()
     return IsotonicPath(model)

@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from girp import _core
 from girp._typing import Interval
+
+_CORES_AT_IMPORT = _core.available_cores()
 
 
 def is_integer(value: object) -> bool:
@@ -58,9 +61,10 @@ def read_interval(pair: Any, argument: str) -> Interval:
 
 
 def usable_cores() -> int:
+    # Reading a container's quota is too slow to repeat for each small fit; the affinity is not.
     if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        return min(len(os.sched_getaffinity(0)), _CORES_AT_IMPORT)
+    return _CORES_AT_IMPORT
 
 
 def count_threads(n_jobs: Any) -> int:

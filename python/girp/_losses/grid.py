@@ -10,6 +10,10 @@ from girp._typing import Floats, Interval
 
 MAX_STEPS = 2.0**51
 _ROUNDING = 4 * float(np.finfo(np.float64).eps)
+# A difference of values is trusted while its rounding is below this fraction of it.
+_CLEAR = 1e-11
+# Rows at a time: few enough for the many temporaries to stay in the cache.
+_BLOCK = 12_000
 
 
 @dataclass(frozen=True)
@@ -42,15 +46,22 @@ class Grid:
 
     def differences(self, steps: Floats, y: Floats, left: bool) -> Floats:
         """Return the change in loss for each unit of fit over the step to the right, or from the left."""
+        blocks = (slice(first, first + _BLOCK) for first in range(0, len(steps), _BLOCK))
+        return np.concatenate([self._block_differences(steps[block], y[block], left) for block in blocks])
+
+    def _block_differences(self, steps: Floats, y: Floats, left: bool) -> Floats:
         start = steps - left
         low, high = self.to_fits(start), self.to_fits(start + 1)
         before, after = values_of(self.loss, low, y), values_of(self.loss, high, y)
-        first, last = slopes_of(self.loss, low, y), slopes_of(self.loss, high, y, left=True)
         with np.errstate(all="ignore"):
+            rise, noise = after - before, _ROUNDING * (np.abs(before) + np.abs(after))
             # Leaning against the move by the values' rounding keeps exact ties from splitting.
-            noise = _ROUNDING * (np.abs(before) + np.abs(after))
-            change = (after - before + np.where(np.isfinite(noise), -noise if left else noise, 0)) / self.loss.step
-            # The derivatives at the ends bound the change, and keep their digits far from the response.
-            is_noisy = ~(noise < 1e-3 * np.abs(last - first) * self.loss.step) & np.isfinite(first + last)
-            change = np.where(is_noisy | np.isnan(change), first / 2 + last / 2, change)
+            change = (rise - noise if left else rise + noise) / self.loss.step
+            blurred = np.flatnonzero(~(noise < _CLEAR * np.abs(rise)))
+            if len(blurred):
+                # The derivatives at the two ends bound the change, and keep their digits far from the response.
+                first = slopes_of(self.loss, low[blurred], y[blurred])
+                last = slopes_of(self.loss, high[blurred], y[blurred], left=True)
+                is_sharper = noise[blurred] < 1e-3 * np.abs(last - first) * self.loss.step
+                change[blurred] = np.where(is_sharper, change[blurred], first / 2 + last / 2)
         return np.where(start >= self.steps[1], np.inf, np.where(start < self.steps[0], -np.inf, change))

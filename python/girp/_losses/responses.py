@@ -1,6 +1,5 @@
 """Reads the responses and weights for a loss, and settles the loss's defaults."""
 
-import copy
 import math
 
 import numpy as np
@@ -41,16 +40,6 @@ def read_responses(
         inner._check_responses(responses)
         inner = inner._with_defaults(responses, weights)
     return OnGrid(inner, loss.step) if isinstance(loss, OnGrid) else inner, responses, weights
-
-
-def snapshot(loss: Loss) -> Loss:
-    """Return a loss that later changes to the caller's object do not reach, if that object can be copied."""
-    if is_native(off_grid(loss)):
-        return loss
-    try:
-        return copy.deepcopy(loss)
-    except (TypeError, copy.Error):
-        return loss
 
 
 def _takes_rows(loss: Loss, responses: Floats) -> bool:

@@ -15,7 +15,7 @@ from girp._losses.calls import off_grid
 from girp._losses.composite import OnGrid
 from girp._losses.grid import Grid
 from girp._losses.names import NATIVE_LOSSES, is_native
-from girp._losses.responses import snapshot
+from girp._losses.residual import Huber
 from girp._model import Model
 from girp._space import Space
 from girp._storage.container import File, blaming, describe, read_container, require, write_container
@@ -75,21 +75,25 @@ def read_model(file: File, loss: Loss | None, n_jobs: int | None) -> Model:
     with blaming(file):
         name, settings, step = header["loss"], header["loss_settings"], header["grid_step"]
         saved = None if settings is None else NATIVE_LOSSES[name](**settings)
-    if saved is None and loss is None:
+    inner = saved or loss
+    if inner is None:
         raise ValueError(
             f"{describe(file)} was fitted with the loss {name}, which is code; pass it as load(file, loss=...)"
         )
     if loss is not None and not _is_the_saved_loss(loss, saved, step):
-        raise ValueError(f"loss is {loss!r}, but {describe(file)} was fitted with {saved or name}, grid step {step}")
+        on_grid = "" if step is None else f" on a grid of step {step}"
+        raise ValueError(f"loss is {loss!r}, but {describe(file)} was fitted with {saved or name}{on_grid}")
     with blaming(file):
-        loss = saved or snapshot(off_grid(loss))  # type: ignore[arg-type]
-        return _assemble(header, arrays, loss if step is None else OnGrid(loss, step), n_jobs, threads)
+        inner = off_grid(inner)
+        return _assemble(header, arrays, inner if step is None else OnGrid(inner, step), n_jobs, threads)
 
 
 def _is_the_saved_loss(loss: Loss, saved: Loss | None, step: float | None) -> bool:
     if isinstance(loss, OnGrid) and loss.step != step:
         return False
-    return needs_loss(loss) if saved is None else type(off_grid(loss)) is type(saved)
+    if saved is None:
+        return needs_loss(loss)
+    return off_grid(loss) == saved or (off_grid(loss) == Huber() and isinstance(saved, Huber))
 
 
 def _take(arrays: dict[str, AnyArray], name: str, dtype: type, *shape: int | None) -> AnyArray:

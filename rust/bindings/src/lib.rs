@@ -29,6 +29,12 @@ mod _core {
         path::Tree,
     };
 
+    /// The cores that this process may use, by its affinity and its container's quota.
+    #[pyo3::pyfunction]
+    fn available_cores() -> usize {
+        std::thread::available_parallelism().map_or(1, usize::from)
+    }
+
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

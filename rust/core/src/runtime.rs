@@ -117,6 +117,11 @@ impl Workers {
         self.map((0..len).step_by(size).map(|start| start..len.min(start + size)).collect(), task)
     }
 
+    /// Runs `work` and all that it spawns. On one thread it gets no scope, and must do everything itself.
+    pub(crate) fn scope<'s>(&self, work: impl FnOnce(Option<&rayon::Scope<'s>>) + Send) {
+        if self.parallel { rayon::scope(|scope| work(Some(scope))) } else { work(None) }
+    }
+
     pub(crate) fn sort<T: Ord + Send>(&self, items: &mut [T]) {
         if self.parallel { items.par_sort_unstable() } else { items.sort_unstable() }
     }

@@ -17,11 +17,11 @@ const TASK_NODES: usize = 256;
 /// The margin of a batch loss, as a fraction of the value. It is wide, since the loss's rounding is unknown.
 const BATCH_MARGIN: f64 = 1.0 / (1u64 << 44) as f64;
 
-/// A split whose two parts do not have their own values yet.
+/// The gain of a split, and its lower and upper part.
 pub(super) type Division<'g> = (f64, [Group<'g>; 2]);
 
 /// The memory that one thread reuses from group to group.
-struct Workspace<'a> {
+pub(super) struct Workspace<'a> {
     descent: Descent<'a>,
     spare: Spare,
     /// Work finished but not yet reported, in the unit of [`work_left`].
@@ -46,7 +46,7 @@ fn work_of(n_nodes: usize) -> f64 {
     n_nodes as f64 * f64::from(n_nodes.ilog2() + 1).powi(2)
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -60,7 +60,11 @@ impl<'a> Grower<'a> {
         self.refused.load(Relaxed)
     }
 
-    fn with_workspace<T>(&self, workers: &Workers, work: impl FnOnce(&mut Workspace<'a>) -> Result<T>) -> Result<T> {
+    pub fn with_workspace<T>(
+        &self,
+        workers: &Workers,
+        work: impl FnOnce(&mut Workspace<'a>) -> Result<T>,
+    ) -> Result<T> {
         let idle = lock(&self.idle).pop();
         let mut workspace = idle.unwrap_or_else(|| Workspace {
             descent: Descent::new(self.order.solver(), self.sizes),
@@ -77,59 +81,45 @@ impl<'a> Grower<'a> {
         workers.advance(std::mem::take(&mut workspace.work_done) / work_of(self.order.n_nodes()));
     }
 
-    /// Gives each group its value: the middle of its minimisers, clamped to its bounds.
-    pub fn set_values(&self, objective: Objective, groups: &mut [Group], runtime: &Runtime) -> Result<()> {
+    pub fn set_root_value(&self, root: &mut Group, objective: Objective, runtime: &Runtime) -> Result<()> {
         match objective {
-            Objective::Native(loss) => runtime.run(|workers| {
-                workers.map(groups.iter_mut().collect(), |group| set_value(group, loss, workers)).map(drop)
-            }),
+            Objective::Native(loss) => runtime.run(|workers| set_value(root, loss, workers)),
             Objective::Batch(loss) => {
-                let near = |group: &Group| {
-                    if group.bounds == self.options.bounds { loss.line().start } else { group.value }
-                };
-                let problems: Vec<_> =
-                    groups.iter().map(|group| (&*group.samples, group.bounds, near(group))).collect();
-                let values = loss::minimizers(loss, &problems, self.options.bounds)?;
-                groups.iter_mut().zip(values).for_each(|(group, value)| group.value = value + 0.0);
-                Ok(())
+                root.value = loss.line().start;
+                self.set_batch_values(vec![root], loss)
             }
         }
     }
 
-    /// Divides each group that is not final.
-    pub fn divide_all<'g>(
-        &self,
-        objective: Objective,
-        groups: Vec<Group<'g>>,
-        runtime: &Runtime,
-    ) -> Result<Vec<Option<Division<'g>>>> {
-        match objective {
-            Objective::Native(loss) => runtime.run(|workers| {
-                workers.map(groups, |group| {
-                    self.with_workspace(workers, |workspace| self.divide_native(group, loss, workspace, workers))
-                })
-            }),
-            Objective::Batch(loss) => self.divide_batch(groups, loss, runtime),
-        }
+    fn set_batch_values(&self, groups: Vec<&mut Group>, loss: &dyn BatchLoss) -> Result<()> {
+        let problems: Vec<_> = groups.iter().map(|group| (&*group.samples, group.bounds, group.value)).collect();
+        let values = loss::minimizers(loss, &problems, self.options.bounds)?;
+        groups.into_iter().zip(values).for_each(|(group, value)| group.value = value + 0.0);
+        Ok(())
     }
 
-    fn divide_native<'g>(
+    /// Divides the group unless it is final, and gives the parts their values.
+    pub fn divide_native<'g>(
         &self,
         group: Group<'g>,
         loss: &dyn Loss,
         workspace: &mut Workspace,
         workers: &Workers,
     ) -> Result<Option<Division<'g>>> {
+        workers.check()?;
         // The value is as uncertain as the responses that it sums, but one huge response must not blur the rest.
         let responses = group.responses();
         let summed = responses.range.high.max(-responses.range.low).min(16.0 * self.typical_response);
         let moves = Moves::new(&group, 2.0 * f64::EPSILON * group.value.abs().max(summed));
         let write_slopes = |t, side, slopes: &mut [f64]| loss.slopes(responses, t, side, slopes);
         let gain = workspace.descent.steepest(&group, moves, loss.is_smooth(), write_slopes, workers)?;
-        Ok(self.divide(group, gain, workspace, workers))
+        let mut division = self.divide(group, gain, workspace, workers);
+        division.iter_mut().flat_map(|(_, parts)| parts).try_for_each(|part| set_value(part, loss, workers))?;
+        Ok(division)
     }
 
-    fn divide_batch<'g>(
+    /// The same for many groups at once.
+    pub fn divide_batch<'g>(
         &self,
         groups: Vec<Group<'g>>,
         loss: &dyn BatchLoss,
@@ -151,7 +141,7 @@ impl<'a> Grower<'a> {
             (left, lefts) = lefts.split_at(moves.down.map_or(0, |_| group.samples.len()));
             tasks.push((group, moves, right, left));
         }
-        runtime.run(|workers| {
+        let mut divisions = runtime.run(|workers| {
             workers.map(tasks, |(group, moves, right, left)| {
                 let write_slopes = |_, side, slopes: &mut [f64]| {
                     slopes.copy_from_slice(if side == Side::Right { right } else { left });
@@ -162,7 +152,9 @@ impl<'a> Grower<'a> {
                     Ok(self.divide(group, gain, workspace, workers))
                 })
             })
-        })
+        })?;
+        self.set_batch_values(divisions.iter_mut().flatten().flat_map(|(_, parts)| parts).collect(), loss)?;
+        Ok(divisions)
     }
 
     /// Makes the split that the workspace's descent has just found, if there is one and it is allowed.
@@ -194,16 +186,13 @@ impl<'a> Grower<'a> {
     /// Every split below `root`, in no particular order. Subtrees grow independently, with no waiting.
     pub fn grow_fully(&self, root: Group, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
         let job = Job { grower: self, loss, workers, splits: Mutex::default(), error: Mutex::default() };
-        if workers.is_parallel() {
-            rayon::scope(|scope| job.run(root, Some(scope)));
-        } else {
-            job.run(root, None);
-        }
+        workers.scope(|scope| job.run(root, scope));
         let (error, splits) = (lock(&job.error).take(), std::mem::take(&mut *lock(&job.splits)));
         error.map_or(Ok(splits), Err)
     }
 }
 
+/// The middle of the group's minimisers, clamped to its bounds.
 fn set_value(group: &mut Group, loss: &dyn Loss, workers: &Workers) -> Result<()> {
     group.value = group.bounds.clamp(loss.minimizer(group.responses(), group.value, workers)?) + 0.0;
     Ok(())
@@ -225,14 +214,12 @@ impl Job<'_, '_> {
         let outcome = grower.with_workspace(workers, |workspace| {
             let (mut pending, mut splits) = (vec![root], Vec::new());
             while let Some(group) = pending.pop() {
-                workers.check()?;
                 if group.is_atom() {
                     continue;
                 }
-                let Some((gain, mut parts)) = grower.divide_native(group, loss, workspace, workers)? else {
+                let Some((gain, parts)) = grower.divide_native(group, loss, workspace, workers)? else {
                     continue;
                 };
-                parts.iter_mut().try_for_each(|part| set_value(part, loss, workers))?;
                 splits.push(Split::new(gain, &parts));
                 let [lower, upper] = parts;
                 let (small, large) =

@@ -4,12 +4,13 @@
 //! interval. Every model on the way is therefore isotonic, even where minimisers are not unique.
 
 mod descent;
+mod frontier;
 mod group;
 mod grow;
 mod samples;
 mod sequence;
-mod waves;
 
+use self::frontier::Frontier;
 use self::group::Group;
 use self::grow::Grower;
 pub use self::samples::Samples;
@@ -82,13 +83,16 @@ pub fn fit(
     let grower = Grower::new(order, &samples.sizes, samples.typical_response(), options);
     let mut nodes: Vec<u32> = (0..order.n_nodes() as u32).collect();
     let mut root = Group::root(&mut nodes, &mut samples.merged, options.bounds);
-    grower.set_values(objective, std::slice::from_mut(&mut root), runtime)?;
+    grower.set_root_value(&mut root, objective, runtime)?;
     let root_value = root.value;
     let splits = match objective {
         Objective::Native(loss) if options.max_splits >= order.n_nodes() => {
             runtime.run(|workers| grower.grow_fully(root, loss, workers))?
         }
-        _ => waves::grow(&grower, root, objective, options.max_splits, runtime)?,
+        Objective::Native(loss) => {
+            runtime.run(|workers| Frontier::new(root, options.max_splits).grow_steadily(&grower, loss, workers))?
+        }
+        Objective::Batch(loss) => Frontier::new(root, options.max_splits).grow_in_waves(&grower, loss, runtime)?,
     };
     let converged = splits.len() <= options.max_splits && !grower.refused_any();
     runtime.run(|workers| {

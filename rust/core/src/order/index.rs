@@ -5,7 +5,8 @@ use std::sync::Arc;
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::blocks::{BlockTree, LANES, Walk, members};
-use super::{Order, Points};
+use super::kd::Space;
+use super::{Order, Points, group_by_key};
 use crate::error::require;
 use crate::{Result, Runtime, Workers, memory};
 
@@ -51,6 +52,29 @@ impl Search {
     }
 }
 
+/// The nodes in k-d order, with the key as one more coordinate. A block's keys are then alike, so its
+/// highest key says much about them all.
+fn arrange_with_keys(points: &Points, keys: &[u32], workers: &Workers) -> Result<Vec<u32>> {
+    let mut nodes: Vec<u32> = (0..keys.len() as u32).collect();
+    if points.dimension() < 2 {
+        return Ok(nodes);
+    }
+    let by_key = group_by_key(keys, keys.iter().max().map_or(0, |&key| key as usize + 1));
+    let (mut key_ranks, mut n_lower) = (vec![0; keys.len()], 0);
+    for key in 0..by_key.n_nodes() {
+        by_key.of(key).iter().for_each(|&node| key_ranks[node as usize] = n_lower);
+        n_lower += by_key.of(key).len() as i32;
+    }
+    let rows = nodes.iter().flat_map(|&node| points.ranks_of(node).iter().copied().chain([key_ranks[node as usize]]));
+    let ranks: Vec<i32> = rows.collect();
+    // Halving the key's extent makes splits favour it.
+    let extents: Vec<usize> =
+        points.ordered.iter().map(|column| column.levels.len()).chain([keys.len().div_ceil(2)]).collect();
+    let space = Space { ranks: &ranks, extents: &extents };
+    points.strata().try_for_each(|stratum| space.arrange(&mut nodes[stratum], workers))?;
+    Ok(nodes)
+}
+
 /// Queries in terms of ranks, one row of `width` for each.
 struct Queries {
     /// The negated ranks of the highest levels at or below each query.
@@ -81,12 +105,9 @@ impl DominanceIndex {
         require(keys.len() == points.n_nodes(), "there must be one key for each node")?;
         require(keys.iter().all(|&key| key < i32::MAX as u32), "a key is too large")?;
         let width = points.dimension() + if points.unordered.is_empty() { 0 } else { 2 };
-        memory::ensure(keys.len() * (32 + 10 * width))?;
+        memory::ensure(keys.len() * (64 + 16 * width))?;
         let [below, above] = runtime.run(|workers| {
-            let nodes = match points.dimension() {
-                2 => points.kd_order(workers)?,
-                _ => (0..keys.len() as u32).collect(),
-            };
+            let nodes = arrange_with_keys(&points, keys, workers)?;
             let strata = points.stratum_of_node();
             let mut searches = [Search::default(), Search::default()];
             workers.map(searches.iter_mut().zip([-1, 1]).collect(), |(search, sign)| {

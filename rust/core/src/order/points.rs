@@ -147,7 +147,7 @@ impl Points {
     }
 
     /// The nodes, which must be in lexicographic order, rearranged into k-d order within each stratum.
-    pub(super) fn kd_order(&self, workers: &Workers) -> Result<Vec<u32>> {
+    fn kd_order(&self, workers: &Workers) -> Result<Vec<u32>> {
         let extents: Vec<usize> = self.ordered.iter().map(|column| column.levels.len()).collect();
         let space = Space { ranks: &self.ranks, extents: &extents };
         let mut nodes: Vec<u32> = (0..self.n_nodes() as u32).collect();
@@ -269,7 +269,7 @@ impl Order for Points {
             * match self.dimension() {
                 0 | 1 => 0,
                 2 => Sweep::BYTES_PER_NODE,
-                dimension => Implicit::bytes_per_node(dimension),
+                dimension => Implicit::bytes_per_node(self.n_nodes(), dimension),
             }
     }
 }

@@ -14,9 +14,14 @@ use crate::order::blocks::{BlockTree, LANES, Walk, members};
 use crate::order::{Adjacency, MAX_EDGES, Points};
 use crate::{Result, Workers, memory};
 
-/// A supplier's list ends once it is this long. It may overshoot by less than `LANES`.
-const LIST_LEN: usize = 32;
+const LONGEST_LIST: usize = 96;
 const SUPPLIERS_PER_PAGE: usize = 1024;
+
+/// The length at which a supplier's list ends; it may overshoot by less than `LANES`. Long lists cost time
+/// and memory up front, and pay once the tree no longer fits in the cache.
+fn list_limit(n_demanders: usize) -> usize {
+    (n_demanders.isqrt() / 7).clamp(32, LONGEST_LIST)
+}
 
 /// The demanders of one block that dominate a supplier.
 #[derive(Clone, Copy, Default)]
@@ -46,8 +51,8 @@ pub struct Arcs {
 }
 
 impl Arcs {
-    pub fn bytes_per_node(dimension: usize) -> usize {
-        size_of::<List>() + (LIST_LEN + LANES) * size_of::<Entry>() + 5 * (dimension + 1)
+    pub fn bytes_per_node(n_nodes: usize, dimension: usize) -> usize {
+        size_of::<List>() + (list_limit(n_nodes) + LANES) * size_of::<Entry>() + 5 * (dimension + 1)
     }
 
     /// Indexes the demanders, all with label 0, and lists the suppliers' arcs.
@@ -61,7 +66,8 @@ impl Arcs {
         self.lists.resize(suppliers.len(), List::default());
         let n_pages = suppliers.len().div_ceil(SUPPLIERS_PER_PAGE);
         self.pages.resize_with(n_pages.max(1), Vec::new);
-        let lister = Lister { points, tree: &self.demanders, demanders };
+        let limit = list_limit(demanders.len());
+        let lister = Lister { points, tree: &self.demanders, n_demanders: self.n_demanders, limit };
         let tasks = suppliers.chunks(SUPPLIERS_PER_PAGE).zip(self.lists.chunks_mut(SUPPLIERS_PER_PAGE));
         workers.map(tasks.zip(&mut self.pages).collect(), |((suppliers, lists), page)| {
             dispatch!(Level::new(), simd => lister.fill(simd, suppliers, lists, page));
@@ -170,14 +176,15 @@ impl Arcs {
 struct Lister<'a> {
     points: &'a Points,
     tree: &'a BlockTree,
-    demanders: &'a [u32],
+    n_demanders: u32,
+    limit: usize,
 }
 
 impl Lister<'_> {
     #[inline(always)]
     fn fill<S: Simd>(&self, simd: S, suppliers: &[u32], lists: &mut [List], page: &mut Vec<Entry>) {
         page.clear();
-        let mut found = [Entry::default(); LIST_LEN + LANES];
+        let mut found = [Entry::default(); LONGEST_LIST + LANES];
         for (&supplier, list) in suppliers.iter().zip(lists) {
             let (len, unlisted) = self.list(simd, self.points.ranks_of(supplier), &mut found);
             let Range { start, end } = page.len() as u32..(page.len() + len) as u32;
@@ -188,7 +195,7 @@ impl Lister<'_> {
 
     /// Writes a supplier's entries to `found`. Returns their number and the first demander not looked at.
     #[inline(always)]
-    fn list<S: Simd>(&self, simd: S, ranks: &[i32], found: &mut [Entry; LIST_LEN + LANES]) -> (usize, u32) {
+    fn list<S: Simd>(&self, simd: S, ranks: &[i32], found: &mut [Entry; LONGEST_LIST + LANES]) -> (usize, u32) {
         let mut len = 0;
         let mut walk = Walk::new(self.tree, 0);
         while let Some((level, block)) = walk.next() {
@@ -202,13 +209,13 @@ impl Lister<'_> {
                         found[len] = Entry { block: leaf as u32, mask };
                         len += usize::from(mask != 0);
                     }
-                    if len >= LIST_LEN {
+                    if len >= self.limit {
                         return (len, ((block + 1) * LANES * LANES) as u32);
                     }
                 }
                 _ => walk.enter(level, block, mask),
             }
         }
-        (len, self.demanders.len() as u32)
+        (len, self.n_demanders)
     }
 }

@@ -42,8 +42,8 @@ impl<'a> Implicit<'a> {
         Self { points, places: Vec::new(), nodes: Vec::new(), forest: Forest::default(), arcs: Arcs::default() }
     }
 
-    pub fn bytes_per_node(dimension: usize) -> usize {
-        80 + Arcs::bytes_per_node(dimension)
+    pub fn bytes_per_node(n_nodes: usize, dimension: usize) -> usize {
+        80 + Arcs::bytes_per_node(n_nodes, dimension)
     }
 
     /// Lists the demanders and then the suppliers, each in k-d order. Returns the number of demanders.

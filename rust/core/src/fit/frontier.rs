@@ -1,0 +1,112 @@
+//! Grows the tree only as far as the first steps of the path need.
+//!
+//! Call the lowest priority on the way from the root to a split its *bottleneck*. The path takes splits by
+//! falling bottleneck, so nothing within a group can come before a split whose bottleneck is higher than the
+//! group's, nor before the split that sets the group's bottleneck.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+use std::sync::Mutex;
+
+use super::group::Group;
+use super::grow::{Division, Grower, lock};
+use super::sequence::{Priority, Split};
+use crate::loss::{BatchLoss, Loss};
+use crate::{Error, Result, Runtime, Workers};
+
+/// Finds splits that include the first `max_splits` of the path, and one more if there is one.
+pub(super) struct Frontier<'g> {
+    max_splits: usize,
+    splits: Vec<Split>,
+    /// The highest `max_splits - 1` of their bottlenecks.
+    leaders: BinaryHeap<Reverse<Priority>>,
+    /// By bottleneck and position.
+    uncut: BTreeMap<(Priority, u32), Group<'g>>,
+}
+
+impl<'g> Frontier<'g> {
+    pub fn new(root: Group<'g>, max_splits: usize) -> Self {
+        let uncut = (!root.is_atom()).then_some(((Priority::MAX, 0), root)).into_iter().collect();
+        Self { max_splits, splits: Vec::new(), leaders: BinaryHeap::new(), uncut }
+    }
+
+    /// The most promising group with its bottleneck, unless it can add nothing.
+    fn take(&mut self) -> Option<(Priority, Group<'g>)> {
+        let entry = self.uncut.last_entry()?;
+        let bottleneck = entry.key().0;
+        let may_lead = self.leaders.peek().is_some_and(|&Reverse(last)| last <= bottleneck);
+        (may_lead || self.splits.len() <= self.max_splits).then(|| (bottleneck, entry.remove()))
+    }
+
+    fn record(&mut self, bottleneck: Priority, (gain, parts): Division<'g>) {
+        let split = Split::new(gain, &parts);
+        let bottleneck = split.priority().min(bottleneck);
+        self.splits.push(split);
+        self.leaders.push(Reverse(bottleneck));
+        if self.leaders.len() >= self.max_splits {
+            self.leaders.pop();
+        }
+        let open = parts.into_iter().filter(|part| !part.is_atom());
+        self.uncut.extend(open.map(|part| ((bottleneck, part.start), part)));
+    }
+
+    /// Cuts a wave of groups for each round of calls to the loss.
+    pub fn grow_in_waves(mut self, grower: &Grower, loss: &dyn BatchLoss, runtime: &Runtime) -> Result<Vec<Split>> {
+        // A wide wave needs few calls; a narrow one wastes few cuts.
+        let width = (self.max_splits / 4).max(2);
+        loop {
+            let (bottlenecks, wave): (Vec<_>, Vec<_>) = std::iter::from_fn(|| self.take()).take(width).unzip();
+            if wave.is_empty() {
+                return Ok(self.splits);
+            }
+            for (bottleneck, division) in bottlenecks.into_iter().zip(grower.divide_batch(wave, loss, runtime)?) {
+                division.into_iter().for_each(|division| self.record(bottleneck, division));
+            }
+        }
+    }
+
+    /// Gives each thread, as it comes free, the most promising group.
+    pub fn grow_steadily(self, grower: &Grower, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
+        let job = Job { grower, loss, workers, state: Mutex::new(State { frontier: self, n_tasks: 1, error: None }) };
+        workers.scope(|scope| job.run(scope));
+        let mut state = lock(&job.state);
+        state.error.take().map_or(Ok(std::mem::take(&mut state.frontier.splits)), Err)
+    }
+}
+
+struct State<'g> {
+    frontier: Frontier<'g>,
+    n_tasks: usize,
+    error: Option<Error>,
+}
+
+struct Job<'j, 'a, 'g> {
+    grower: &'j Grower<'a>,
+    loss: &'j dyn Loss,
+    workers: &'j Workers,
+    state: Mutex<State<'g>>,
+}
+
+impl Job<'_, '_, '_> {
+    /// A task ends when it finds nothing to do, so that its thread can help within another's cut.
+    fn run<'s>(&'s self, scope: Option<&rayon::Scope<'s>>) {
+        let Self { grower, loss, workers, .. } = *self;
+        let mut state = lock(&self.state);
+        while state.error.is_none()
+            && let Some((bottleneck, group)) = state.frontier.take()
+        {
+            if let Some(scope) = scope.filter(|_| state.n_tasks < workers.count()) {
+                state.n_tasks += 1;
+                scope.spawn(|scope| self.run(Some(scope)));
+            }
+            drop(state);
+            let outcome = grower.with_workspace(workers, |space| grower.divide_native(group, loss, space, workers));
+            state = lock(&self.state);
+            match outcome {
+                Ok(division) => division.into_iter().for_each(|division| state.frontier.record(bottleneck, division)),
+                Err(error) => state.error = Some(error),
+            }
+        }
+        state.n_tasks -= 1;
+    }
+}
