@@ -106,3 +106,15 @@ def test_groups_count_up_with_the_fit(data):
         groups, fits = path.groups(step), path.fitted(step)
         assert_array_equal(np.unique(groups), np.arange(step % len(path) + 1))
         assert np.all(np.diff(fits[np.argsort(groups)]) >= 0)
+
+
+@pytest.mark.parametrize("width", [1.5, 4, 40])
+def test_solvers_agree_on_thin_bands(width):
+    """Along a band flow travels far, so labels grow high and trees deep."""
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        position, is_upper = np.arange(600 * (seed + 1)), rng.random(600 * (seed + 1)) < 0.5
+        is_upper = position % 2 == 1 if seed % 2 else is_upper
+        X = np.column_stack([position, -position, -position]) + width * is_upper[:, None]
+        y = 10.0 ** -(seed % 5) * (np.cos(position / 300) + rng.normal(size=len(X))) - is_upper
+        assert_same_path(girp.fit(X, y), girp.fit(X, y, solver="dag"))

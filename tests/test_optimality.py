@@ -50,3 +50,10 @@ def test_rejects_fits_that_the_loss_does_not_allow():
     assert not girp.check_optimality([0, 1], [0, 2], [-1, 2], "poisson").optimal
     assert girp.check_optimality([0, 1], [1, 2], [0, 2], "poisson").max_descent > 1e6
     assert not girp.check_optimality([0, 1], [0.1, 2], [0.1, 2], girp.OnGrid("squared")).optimal
+
+
+def test_a_kink_at_zero_without_a_left_derivative():
+    class Distance(girp.Loss):
+        value, derivative = staticmethod(girp.Absolute().value), staticmethod(girp.Absolute().derivative)
+
+    assert girp.check_optimality([0, 1, 2], [1, 0, 0], [0, 0, 0], Distance()).optimal

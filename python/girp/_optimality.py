@@ -1,6 +1,7 @@
 """Judges a candidate fit by the optimality conditions, whoever made it."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,7 +105,7 @@ def check_optimality(
         tol = _SPREAD_TOLERANCE * _spread((y if is_native(off_grid(loss)) else fits)[counted])
     elif not 0 <= read_real(tol, "tol") < math.inf:
         raise ValueError(f"tol must be finite and not negative, got {tol!r}")
-    margin = tol + _ROUNDING * np.abs(fits)
+    margin = tol + _ROUNDING * np.abs(fits) + sys.float_info.min
 
     violations = _violations(matrix, schema.codes, fits, threads)
     isotonic = bool(np.all(violations <= 2 * margin))

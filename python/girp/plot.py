@@ -135,6 +135,9 @@ def fit(
         axis.set_label_text(f"feature {column}" if schema.names is None else str(schema.names[column]))
         if labels := schema.encodings[column].labels:
             axis.set_ticks(range(len(labels)), map(str, labels))
+        elif schema.encodings[column].kind == "dates":
+            dates = import_extra("matplotlib.dates", "plot", "girp.plot")
+            axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator()))
     ax.set_title(f"step {path._read_step(step)} of {path.n_splits}" + (", other features fixed" if is_slice else ""))
     return ax
 

@@ -1,6 +1,7 @@
 """What the four estimators share."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -115,7 +116,7 @@ class PathEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _keep_best(self, path: IsotonicPath, X: TableLike, loss: Loss | str, splitter: Any, groups: TableLike) -> None:
         """Keep the step that cross-validation picks, for a subclass that has `validation_loss`."""
-        folds = list(splitter.split(X, path._model.y, groups))
+        folds = list(splitter.split(path._model.y if isinstance(X, Mapping) else X, path._model.y, groups))
         self.cv_loss_ = cross_validate(path, X, folds, loss, self.validation_loss, self.rule, self._fit_options())
         self._keep(path, int(np.argmin(self.cv_loss_)))
 
