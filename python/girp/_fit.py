@@ -14,8 +14,8 @@ from girp._inputs.options import count_threads, read_choice, read_count, read_in
 from girp._inputs.schema import Schema
 from girp._inputs.table import MAX_ROWS, Table, open_table
 from girp._losses.base import Loss
-from girp._losses.calls import off_grid
-from girp._losses.names import as_loss, is_native
+from girp._losses.calls import has_user_code
+from girp._losses.names import as_loss
 from girp._losses.objective import make_objective
 from girp._losses.responses import read_responses
 from girp._model import Model
@@ -234,7 +234,7 @@ def _grow(
 
 
 def _finish(model: Model) -> IsotonicPath:
-    if not is_native(off_grid(model.loss)):
+    if has_user_code(model.loss):
         # A fault in the user's `value` belongs to this call, not to a later one.
         model.train_loss()
     return IsotonicPath(model)

@@ -13,10 +13,10 @@ from girp._inputs.features import read_features
 from girp._inputs.options import count_threads, read_interval, read_real
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
-from girp._losses.calls import allowed_fits, off_grid, slopes_of
+from girp._losses.calls import allowed_fits, has_user_code, slopes_of
 from girp._losses.composite import OnGrid
 from girp._losses.grid import Grid
-from girp._losses.names import as_loss, is_native
+from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
 from girp._typing import Floats, Interval, TableLike
 
@@ -102,7 +102,7 @@ def check_optimality(
     schema, matrix = read_features(table, monotonic_cst, y, weights)
     fits, counted = read_vector(fitted, "fitted", table.n_rows), weights > 0
     if tol is None:
-        tol = _SPREAD_TOLERANCE * _spread((y if is_native(off_grid(loss)) else fits)[counted])
+        tol = _SPREAD_TOLERANCE * _spread((fits if has_user_code(loss) else y)[counted])
     elif not 0 <= read_real(tol, "tol") < math.inf:
         raise ValueError(f"tol must be finite and not negative, got {tol!r}")
     margin = tol + _ROUNDING * np.abs(fits) + sys.float_info.min

@@ -7,11 +7,12 @@ import numpy as np
 
 from girp._inputs.options import is_integer, read_choice, read_real
 from girp._losses.base import Loss
+from girp._losses.calls import has_user_code
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
 from girp._model import Model
 from girp._storage.container import File
-from girp._storage.model import needs_loss, read_model, write_model
+from girp._storage.model import read_model, write_model
 from girp._typing import AnyArray, Floats, TableLike
 
 RULES = ("guided", "midpoint", "lower", "upper")
@@ -243,7 +244,7 @@ class IsotonicPath:
         # Going through the file format keeps old pickles readable too.
         saved, space = io.BytesIO(), self._model.space
         self.save(saved)
-        loss = self.loss if needs_loss(self.loss) else None
+        loss = self.loss if has_user_code(self.loss) else None
         return {"saved": saved.getvalue(), "loss": loss, "n_jobs": None if space is None else space.n_jobs}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -79,11 +79,12 @@ def cross_validate(
     if not folds:
         raise ValueError("cv gives no fold with positive sample_weight in both its training and its held-out rows")
     scoring = None if validation_loss is None else as_loss(validation_loss, "validation_loss")
-    allowed = uncertain_range(scoring or path.loss, model.y, model.weights)
+    measure = scoring or path.loss
+    allowed = uncertain_range(measure, model.y, model.weights)
     if np.isfinite(allowed[0]):
-        likelihood = scoring or path.loss
-        read_responses(likelihood, model.y, None, None)
-        scoring = _Tempered(likelihood, allowed)
+        # Wrapped, the loss would no longer check the responses itself.
+        read_responses(measure, model.y, None, None)
+        scoring = _Tempered(measure, allowed)
 
     cores = count_threads(options["n_jobs"])
     at_once = min(cores, len(folds))

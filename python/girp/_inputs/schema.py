@@ -37,7 +37,7 @@ class Encoding:
         return float(first) if last / 2 - first / 2 <= min(abs(first), abs(last)) / 2 else 0.0
 
     def encode(self, column: Column, where: str, *, is_ordered: bool) -> Floats:
-        if self.labels:
+        if self.labels and (column.labels or column.kind == "numbers"):
             return self._encode_labels(column, where, is_ordered)
         if self.kind == "numbers":
             column = numbers_of(column)
@@ -48,8 +48,6 @@ class Encoding:
     def _encode_labels(self, column: Column, where: str, is_ordered: bool) -> Floats:
         labels, rows = column.labels, column.values
         if not labels:
-            if column.kind != "numbers":
-                raise ValueError(f"{where} holds {column.kind}, but held {self.kind} when the model was fitted")
             distinct, rows = np.unique(column.values, return_inverse=True)
             labels = tuple(int(v.real) + int(v.imag) if v.imag else as_label(v.real) for v in distinct)
         position = {label: index for index, label in enumerate(self.labels)}

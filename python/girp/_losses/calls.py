@@ -20,6 +20,11 @@ def off_grid(loss: Loss) -> Loss:
     return loss.loss if isinstance(loss, OnGrid) else loss
 
 
+def has_user_code(loss: Loss) -> bool:
+    """Return whether the loss runs the caller's functions, which can be neither trusted nor saved."""
+    return not is_native(off_grid(loss))
+
+
 def checked_call(function: Callable[..., Any], name: str, t: Floats, *y: Floats) -> Floats:
     """Return ``function(t, *y)``, which errors call `name`. It sees copies, so it may change its arguments."""
     with np.errstate(all="ignore"):
@@ -33,7 +38,7 @@ def checked_call(function: Callable[..., Any], name: str, t: Floats, *y: Floats)
 
 def _checked_formula(loss: Loss, method: str, t: Floats, y: Floats) -> Floats:
     function, name = getattr(loss, method), f"loss {type(off_grid(loss)).__name__}.{method}"
-    result = function(t, y) if is_native(off_grid(loss)) else checked_call(function, name, t, y)
+    result = checked_call(function, name, t, y) if has_user_code(loss) else function(t, y)
     if np.isnan(result).any():
         row = np.argmax(np.isnan(result))
         raise ValueError(
@@ -55,7 +60,7 @@ def slopes_of(loss: Loss, t: Floats, y: Floats, left: bool = False) -> Floats:
 def allowed_fits(loss: Loss, bounds: Interval) -> Interval:
     """Return the part of `bounds` on which the loss may be evaluated."""
     domain = loss.domain() if callable(loss.domain) else loss.domain
-    if is_native(off_grid(loss)):
+    if not has_user_code(loss):
         low, high = domain
     else:
         low, high = read_interval(domain, "the domain of the loss")

@@ -38,7 +38,7 @@ def make_objective(loss: Loss, y: Floats, weights: Floats, bounds: Interval) -> 
             return Objective(inner._kernel(), y, limits)
     if type(loss) is BarlowBrunk:
         return _through_means(loss, y, limits)
-    return _in_batches(loss, y, counted, bounds)
+    return _in_batches(loss, y, counted, bounds, limits)
 
 
 def refuse_overflow(loss: NativeLoss, y: Floats, limits: Interval) -> None:
@@ -90,8 +90,8 @@ def _through_means(loss: BarlowBrunk, y: Floats, limits: Interval) -> Objective:
     return Objective(_core.Kernel.mean(), y, (ends[0], ends[1]), to_fits)
 
 
-def _in_batches(loss: Loss, y: Floats, counted: Floats, bounds: Interval) -> Objective:
-    inner, limits = off_grid(loss), allowed_fits(loss, bounds)
+def _in_batches(loss: Loss, y: Floats, counted: Floats, bounds: Interval, limits: Interval) -> Objective:
+    inner = off_grid(loss)
     start, step = _landmarks(counted, limits)
     if not is_native(inner):
         _refuse_if_not_convex(inner, counted, np.clip(start + step * np.linspace(-2, 2, 9), *limits))

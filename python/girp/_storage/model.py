@@ -11,10 +11,10 @@ from girp._inputs.columns import Kind
 from girp._inputs.options import count_threads, read_interval
 from girp._inputs.schema import Encoding, Schema
 from girp._losses.base import Loss
-from girp._losses.calls import off_grid
+from girp._losses.calls import has_user_code, off_grid
 from girp._losses.composite import OnGrid
 from girp._losses.grid import Grid
-from girp._losses.names import NATIVE_LOSSES, is_native
+from girp._losses.names import NATIVE_LOSSES
 from girp._losses.residual import Huber
 from girp._model import Model
 from girp._space import Space
@@ -22,16 +22,11 @@ from girp._storage.container import File, blaming, describe, read_container, req
 from girp._typing import AnyArray
 
 
-def needs_loss(loss: Loss) -> bool:
-    """Return whether the loss holds code, which a file cannot."""
-    return not is_native(off_grid(loss))
-
-
 def write_model(model: Model, file: File) -> None:
     inner: Any = off_grid(model.loss)
     header: dict[str, Any] = {
         "loss": type(inner).__name__,
-        "loss_settings": None if needs_loss(inner) else dataclasses.asdict(inner),
+        "loss_settings": None if has_user_code(inner) else dataclasses.asdict(inner),
         "grid_step": model.loss.step if isinstance(model.loss, OnGrid) else None,
         "bounds": [end if np.isfinite(end) else None for end in model.bounds],
         "converged": model.converged,
@@ -92,7 +87,7 @@ def _is_the_saved_loss(loss: Loss, saved: Loss | None, step: float | None) -> bo
     if isinstance(loss, OnGrid) and loss.step != step:
         return False
     if saved is None:
-        return needs_loss(loss)
+        return has_user_code(loss)
     return off_grid(loss) == saved or (off_grid(loss) == Huber() and isinstance(saved, Huber))
 
 
@@ -111,7 +106,7 @@ def _assemble(
     tree = _core.Tree(_take(arrays, "parents", np.uint32, None), _take(arrays, "values", np.float64, None))
     weights = _take(arrays, "weights", np.float64, None)
     require(np.all(weights >= 0) and weights.any(), "weights are negative or all zero")
-    y = _take(arrays, "y", np.float64, len(weights), *[None] * (needs_loss(loss) and arrays["y"].ndim == 2))
+    y = _take(arrays, "y", np.float64, len(weights), *[None] * (has_user_code(loss) and arrays["y"].ndim == 2))
     leaves = _take(arrays, "leaves", np.uint32, len(weights))
     require(np.array_equal(np.unique(leaves), np.arange(tree.n_splits + 1)), "leaves do not match the tree")
     gains = _take(arrays, "gains", np.float64, tree.n_splits)
