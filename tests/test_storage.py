@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import LOSSES, RULES, PythonHuber, assert_same_path, responses
+from saved.write import MODELS, results
 
 FIXTURES = Path(__file__).with_name("saved")
 
@@ -93,6 +94,16 @@ def test_files_of_released_formats_open():
     assert_array_equal(path.train_loss, expected["train_loss"])
     for rule in RULES:
         assert_allclose(path.predict(new, rule=rule), expected[rule], rtol=1e-14)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("name", MODELS)
+def test_models_saved_by_version_1_predict_as_they_did(name):
+    file, loss = FIXTURES / "version-1" / name, PythonHuber(0.25) if name == "own-loss.girp" else None
+    model = girp.load(file, loss=loss) if name.endswith(".girp") else pickle.loads(file.read_bytes())
+    expected = json.loads(file.with_name("expected.json").read_text())[name]
+    assert results(name, model) == expected
+    assert results(name, pickle.loads(pickle.dumps(model))) == expected
 
 
 def test_damaged_files_are_refused(rng):
