@@ -25,10 +25,10 @@ pub struct Order {
 }
 
 impl Order {
-    pub fn core(&self) -> &dyn order::Order {
+    pub fn core(&self) -> order::Order<'_> {
         match &self.kind {
-            Kind::Points(points) => &**points,
-            Kind::Dag(dag) => dag,
+            Kind::Points(points) => order::Order::Points(points),
+            Kind::Dag(dag) => order::Order::Graph(dag),
         }
     }
 

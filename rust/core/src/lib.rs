@@ -5,13 +5,13 @@
 //! gains most by moving. The splits form a tree, which [`path`] reads as a sequence of models.
 //!
 //! ```
-//! use girp_core::order::{Direction, Points};
+//! use girp_core::order::{Direction, Order, Points};
 //! use girp_core::{Objective, Options, Runtime, fit, loss::Mean};
 //!
 //! let runtime = Runtime::inline();
 //! let points = Points::new(&[0.0, 1.0, 2.0], &[Direction::Rising], &runtime)?;
 //! let y = [3.0, 1.0, 5.0];
-//! let found = fit(&points, &y, &[1.0; 3], Objective::Native(&Mean), &Options::default(), &runtime)?;
+//! let found = fit(Order::Points(&points), &y, &[1.0; 3], Objective::Native(&Mean), &Options::default(), &runtime)?;
 //! assert_eq!(found.tree.leaf_values(1)?, [2.0, 5.0]);
 //! assert_eq!(found.leaf_of_node, [0, 0, 1]);
 //! # Ok::<(), girp_core::Error>(())

@@ -4,20 +4,22 @@
 //! Once no more can flow, the nodes that the unspent supply can reach are the smallest cheapest upper set.
 //! Costs are integers, so flows end exactly, that set is unique, and every solver returns it.
 
+mod choice;
 mod costs;
 mod dinic;
 mod implicit;
 mod scan;
+mod strata;
 mod sweep;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use costs::Scale;
-pub(crate) use dinic::Dinic;
-pub(crate) use implicit::Implicit;
-pub(crate) use scan::Scan;
-pub(crate) use sweep::Sweep;
-
+pub(crate) use self::choice::Method;
+pub(crate) use self::costs::Scale;
+use self::dinic::Dinic;
+use self::implicit::Implicit;
+use self::scan::Scan;
+use self::sweep::Sweep;
 use crate::error::require;
 use crate::order::Order;
 use crate::{Result, Runtime, Workers, memory};
@@ -34,65 +36,27 @@ pub trait CutSolver: Send {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()>;
 }
 
-/// Cuts each stratum on its own, since no node of one compares with a node of another.
-pub(crate) struct Stratified<'a, S> {
-    starts: &'a [u32],
-    solver: S,
-}
-
-impl<'a, S> Stratified<'a, S> {
-    /// `starts` holds the first node of each stratum, then the number of nodes.
-    pub fn new(starts: &'a [u32], solver: S) -> Self {
-        Self { starts, solver }
-    }
-}
-
-impl<S: CutSolver> CutSolver for Stratified<'_, S> {
-    fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        let (mut first, mut starts) = (0, self.starts);
-        while first < nodes.len() {
-            starts = &starts[gallop(starts, |start| start <= nodes[first])..];
-            let end = first + gallop(&nodes[first..], |node| node < starts[0]);
-            if end == first + 1 {
-                upper[first] = costs[first] < 0;
-            } else {
-                self.solver.cut(&nodes[first..end], &costs[first..end], &mut upper[first..end], workers)?;
-            }
-            first = end;
-        }
-        Ok(())
-    }
-}
-
-/// The length `k` of the prefix that satisfies `holds`, in O(log k).
-fn gallop(sorted: &[u32], holds: impl Fn(u32) -> bool) -> usize {
-    let mut end = 1;
-    while end < sorted.len() && holds(sorted[end]) {
-        end *= 2;
-    }
-    sorted[..end.min(sorted.len())].partition_point(|&item| holds(item))
-}
-
 /// Marks the rows in the smallest upper set whose finite `costs`, one for each row, have the least sum.
 ///
 /// ```
-/// use girp_core::{Runtime, cut::cheapest_upper_set, order::Dag};
+/// use girp_core::{Runtime, cut::cheapest_upper_set, order::{Dag, Order}};
 ///
 /// let runtime = Runtime::inline();
 /// let chain = Dag::new(3, &[[0, 1], [1, 2]], &runtime)?;
-/// assert_eq!(cheapest_upper_set(&chain, &[0.5, -2.0, 1.0], &runtime)?, [false, true, true]);
+/// assert_eq!(cheapest_upper_set(Order::Graph(&chain), &[0.5, -2.0, 1.0], &runtime)?, [false, true, true]);
 /// # Ok::<(), girp_core::Error>(())
 /// ```
-pub fn cheapest_upper_set(order: &dyn Order, costs: &[f64], runtime: &Runtime) -> Result<Vec<bool>> {
+pub fn cheapest_upper_set(order: Order, costs: &[f64], runtime: &Runtime) -> Result<Vec<bool>> {
     let node_of_row = order.node_of_row();
     require(costs.len() == node_of_row.len(), "there must be one cost for each row")?;
     require(costs.iter().all(|cost| cost.is_finite()), "costs must be finite")?;
-    memory::ensure(order.solver_bytes() + 24 * costs.len())?;
+    let method = Method::for_order(order);
+    memory::ensure(method.bytes() + 24 * costs.len())?;
     let scale = Scale::new(costs.iter().fold(0.0, |largest, cost| cost.abs().max(largest)), costs.len());
     let mut node_costs = vec![0; order.n_nodes()];
     node_of_row.iter().zip(costs).for_each(|(&node, &cost)| node_costs[node as usize] += scale.to_cost(cost));
     let nodes: Vec<u32> = (0..order.n_nodes() as u32).collect();
     let mut upper = vec![false; nodes.len()];
-    runtime.run(|workers| order.solver().cut(&nodes, &node_costs, &mut upper, workers))?;
+    runtime.run(|workers| method.solver().cut(&nodes, &node_costs, &mut upper, workers))?;
     Ok(node_of_row.iter().map(|&node| upper[node as usize]).collect())
 }

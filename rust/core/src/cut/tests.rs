@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::Cost;
+use super::{Cost, Method};
 use crate::order::{Direction, Order, Points};
 use crate::{Runtime, Workers};
 
@@ -48,11 +48,11 @@ impl Problem {
         let runtime = Runtime::inline();
         let points = Points::new(&self.matrix, &self.directions, &runtime).unwrap();
         let dag = points.reduction(usize::MAX, &runtime).unwrap();
-        [&points as &dyn Order, &dag].map(|order| {
+        [Order::Points(&points), Order::Graph(&dag)].map(|order| {
             let mut costs = vec![0; order.n_nodes()];
             order.node_of_row().iter().zip(&self.costs).for_each(|(&node, cost)| costs[node as usize] += cost);
             let nodes: Vec<u32> = (0..costs.len() as u32).collect();
-            let (mut solver, mut upper) = (order.solver(), vec![true; nodes.len()]);
+            let (mut solver, mut upper) = (Method::for_order(order).solver(), vec![true; nodes.len()]);
             // A solver must forget its previous problem.
             let negated: Vec<_> = costs.iter().map(|cost| -cost).collect();
             solver.cut(&nodes, &negated, &mut upper, &Workers::default()).unwrap();

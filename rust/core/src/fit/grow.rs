@@ -8,6 +8,7 @@ use super::group::{Group, Spare};
 use super::samples::Size;
 use super::sequence::Split;
 use super::{Objective, Options};
+use crate::cut::Method;
 use crate::loss::{self, BatchLoss, Loss, Side};
 use crate::order::Order;
 use crate::{Error, Result, Runtime, Workers};
@@ -29,7 +30,7 @@ pub(super) struct Workspace<'a> {
 }
 
 pub(super) struct Grower<'a> {
-    order: &'a dyn Order,
+    order: Order<'a>,
     sizes: &'a [Size],
     typical_response: f64,
     options: &'a Options,
@@ -51,7 +52,7 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl<'a> Grower<'a> {
-    pub fn new(order: &'a dyn Order, sizes: &'a [Size], typical_response: f64, options: &'a Options) -> Self {
+    pub fn new(order: Order<'a>, sizes: &'a [Size], typical_response: f64, options: &'a Options) -> Self {
         Self { order, sizes, typical_response, options, idle: Mutex::default(), refused: false.into() }
     }
 
@@ -67,7 +68,7 @@ impl<'a> Grower<'a> {
     ) -> Result<T> {
         let idle = lock(&self.idle).pop();
         let mut workspace = idle.unwrap_or_else(|| Workspace {
-            descent: Descent::new(self.order.solver(), self.sizes),
+            descent: Descent::new(Method::for_order(self.order).solver(), self.sizes),
             spare: Spare::default(),
             work_done: 0.0,
         });

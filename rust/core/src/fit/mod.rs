@@ -14,6 +14,7 @@ use self::frontier::Frontier;
 use self::group::Group;
 use self::grow::Grower;
 pub use self::samples::Samples;
+use crate::cut::Method;
 use crate::error::require;
 use crate::loss::{BatchLoss, Interval, Loss};
 use crate::order::Order;
@@ -67,7 +68,7 @@ pub struct Fit {
 /// depends neither on the order of the rows nor on the threads. Each level of the tree costs about one
 /// cut of all the nodes; space is O(n) beside the solver's.
 pub fn fit(
-    order: &dyn Order,
+    order: Order,
     y: &[f64],
     weights: &[f64],
     objective: Objective,
@@ -78,7 +79,7 @@ pub fn fit(
     require(low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY, "bounds allow no fit")?;
     let mut samples = Samples::new(order.node_of_row(), order.n_nodes(), y, weights, runtime)?;
     let threads = runtime.run(|workers| Ok(workers.count()))?;
-    memory::ensure(BYTES_PER_ROW * y.len() + threads.min(2) * order.solver_bytes())?;
+    memory::ensure(BYTES_PER_ROW * y.len() + threads.min(2) * Method::for_order(order).bytes())?;
 
     let grower = Grower::new(order, &samples.sizes, samples.typical_response(), options);
     let mut nodes: Vec<u32> = (0..order.n_nodes() as u32).collect();

@@ -1,7 +1,6 @@
 //! An order given by edges.
 
-use super::{MAX_ROWS, Order, group_by_key, plane};
-use crate::cut::{CutSolver, Dinic, Sweep};
+use super::{MAX_ROWS, group_by_key, plane};
 use crate::error::require;
 use crate::{NONE, Result, Runtime, Workers, memory};
 
@@ -85,8 +84,7 @@ impl Adjacency {
 /// A directed acyclic graph on nodes of merged rows. Every edge leads to a higher node.
 pub struct Dag {
     successors: Adjacency,
-    node_of_row: Vec<u32>,
-    /// Set if the order was found to fit in the plane.
+    pub(super) node_of_row: Vec<u32>,
     heights: Option<Vec<u32>>,
 }
 
@@ -122,6 +120,21 @@ impl Dag {
         Self { successors, node_of_row, heights: None }
     }
 
+    /// The number of nodes.
+    pub fn n_nodes(&self) -> usize {
+        self.successors.n_nodes()
+    }
+
+    /// The nodes that each node has an edge to, ascending.
+    pub fn successors(&self) -> &Adjacency {
+        &self.successors
+    }
+
+    /// If the order was found to fit in the plane, each node's height there.
+    pub fn heights(&self) -> Option<&[u32]> {
+        self.heights.as_deref()
+    }
+
     /// Gives the nodes new `numbers` below `n_nodes`, merging those that get the same.
     fn renumbered(self, numbers: &[u32], n_nodes: usize, workers: &Workers) -> Result<Self> {
         let pairs = self.successors.pairs().map(|(i, j)| (numbers[i as usize], numbers[j as usize]));
@@ -154,30 +167,6 @@ impl Dag {
         let mut sizes = vec![0usize; self.n_nodes()];
         self.node_of_row.iter().for_each(|&node| sizes[node as usize] += 1);
         self.successors.targets.len() + sizes.iter().filter(|&&size| size > 1).sum::<usize>()
-    }
-}
-
-impl Order for Dag {
-    fn n_nodes(&self) -> usize {
-        self.successors.n_nodes()
-    }
-
-    fn node_of_row(&self) -> &[u32] {
-        &self.node_of_row
-    }
-
-    fn solver(&self) -> Box<dyn CutSolver + '_> {
-        match &self.heights {
-            Some(heights) => Box::new(Sweep::new(heights)),
-            None => Box::new(Dinic::new(&self.successors)),
-        }
-    }
-
-    fn solver_bytes(&self) -> usize {
-        match self.heights {
-            Some(_) => Sweep::BYTES_PER_NODE * self.n_nodes(),
-            None => Dinic::bytes(self.n_nodes(), self.successors.targets.len()),
-        }
     }
 }
 

@@ -8,7 +8,7 @@ use fearless_simd::{Level, Simd, dispatch};
 use super::blocks::{BlockTree, LANES, Walk};
 use super::dag::MAX_EDGES;
 use super::plane::Staircases;
-use super::{Adjacency, Order, Points};
+use super::{Adjacency, Points};
 use crate::{Error, Result, Workers, memory};
 
 const NODES_PER_TASK: usize = 256;

@@ -6,7 +6,7 @@ use fearless_simd::{Level, Simd, dispatch};
 
 use super::blocks::{BlockTree, LANES, Walk, members};
 use super::kd::Space;
-use super::{Order, Points, group_by_key};
+use super::{Points, group_by_key};
 use crate::error::require;
 use crate::{Result, Runtime, Workers, memory};
 

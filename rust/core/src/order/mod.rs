@@ -16,24 +16,34 @@ pub use dag::{Adjacency, Dag, MAX_EDGES};
 pub use index::{Bracket, DominanceIndex};
 pub use points::{Direction, Points};
 
-use crate::cut::CutSolver;
-
 /// The most rows that an order can hold: ranks are 32-bit signed integers.
 pub const MAX_ROWS: usize = i32::MAX as usize - 1;
 
-/// A partial order, as the recursion sees it.
-pub trait Order: Sync {
+/// A partial order of either kind.
+#[derive(Clone, Copy)]
+pub enum Order<'a> {
+    /// By coordinates.
+    Points(&'a Points),
+    /// By edges.
+    Graph(&'a Dag),
+}
+
+impl<'a> Order<'a> {
     /// The number of nodes.
-    fn n_nodes(&self) -> usize;
+    pub fn n_nodes(self) -> usize {
+        match self {
+            Self::Points(points) => points.n_nodes(),
+            Self::Graph(dag) => dag.n_nodes(),
+        }
+    }
 
     /// The node that holds each row.
-    fn node_of_row(&self) -> &[u32];
-
-    /// A cut solver for groups of these nodes. Each thread takes its own.
-    fn solver(&self) -> Box<dyn CutSolver + '_>;
-
-    /// A bound on the bytes that one solver needs to cut all the nodes.
-    fn solver_bytes(&self) -> usize;
+    pub fn node_of_row(self) -> &'a [u32] {
+        match self {
+            Self::Points(points) => points.node_of_row(),
+            Self::Graph(dag) => &dag.node_of_row,
+        }
+    }
 }
 
 /// Groups `0..keys.len()` by key, in O(keys + n_keys), keeping ascending order within each group.

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use super::kd::Space;
 use super::ranks::rank;
-use super::{Dag, MAX_ROWS, Order, group_by_key, hasse};
-use crate::cut::{CutSolver, Implicit, Scan, Stratified, Sweep};
+use super::{Dag, MAX_ROWS, group_by_key, hasse};
 use crate::error::require;
 use crate::{Result, Runtime, Workers, memory};
 
@@ -49,7 +48,6 @@ pub struct Points {
     ranks: Vec<i32>,
     /// One row for each stratum, ascending, of its ranks in the unordered columns.
     pub(super) stratum_ranks: Vec<i32>,
-    /// The first node of each stratum, then the number of nodes.
     stratum_starts: Vec<u32>,
     node_of_row: Vec<u32>,
     /// With two ordered columns, each node's position by stratum, second rank and first rank.
@@ -166,6 +164,21 @@ impl Points {
         self.node_of_row.iter_mut().for_each(|node| *node = new_number[*node as usize]);
     }
 
+    /// The number of nodes.
+    pub fn n_nodes(&self) -> usize {
+        self.stratum_starts[self.stratum_starts.len() - 1] as usize
+    }
+
+    /// The node that holds each row.
+    pub fn node_of_row(&self) -> &[u32] {
+        &self.node_of_row
+    }
+
+    /// The first node of each stratum, then the number of nodes.
+    pub fn stratum_starts(&self) -> &[u32] {
+        &self.stratum_starts
+    }
+
     /// The number of ordered columns.
     pub fn dimension(&self) -> usize {
         self.ordered.len()
@@ -190,7 +203,7 @@ impl Points {
         &self.ranks[node as usize * self.dimension()..][..self.dimension()]
     }
 
-    pub(super) fn heights(&self) -> &[u32] {
+    pub(crate) fn heights(&self) -> &[u32] {
         &self.heights
     }
 
@@ -244,32 +257,4 @@ fn refine(class_of_row: &mut [u32], n_classes: usize, column: &[u32]) -> usize {
         }
     }
     count as usize
-}
-
-impl Order for Points {
-    fn n_nodes(&self) -> usize {
-        self.stratum_starts[self.stratum_starts.len() - 1] as usize
-    }
-
-    fn node_of_row(&self) -> &[u32] {
-        &self.node_of_row
-    }
-
-    fn solver(&self) -> Box<dyn CutSolver + '_> {
-        let starts = &self.stratum_starts;
-        match self.dimension() {
-            0 | 1 => Box::new(Stratified::new(starts, Scan)),
-            2 => Box::new(Stratified::new(starts, Sweep::new(&self.heights))),
-            _ => Box::new(Stratified::new(starts, Implicit::new(self))),
-        }
-    }
-
-    fn solver_bytes(&self) -> usize {
-        self.n_nodes()
-            * match self.dimension() {
-                0 | 1 => 0,
-                2 => Sweep::BYTES_PER_NODE,
-                dimension => Implicit::bytes_per_node(self.n_nodes(), dimension),
-            }
-    }
 }
