@@ -96,6 +96,11 @@ def assert_same_path(first, second, rows=slice(None)):
         assert_array_equal(first.groups(step)[rows], second.groups(step))
 
 
+def guide_of(path, X):
+    """The guide's own predictions. `predict` clamps them between two fits, which would hide even NaN."""
+    return path._partition.guide().predict(path._partition.space.schema.encode(X), 1)
+
+
 def run_python(code):
     """Run `code` in a fresh interpreter, and return what it prints."""
     done = subprocess.run([sys.executable, "-c", textwrap.dedent(code)], capture_output=True, text=True, timeout=300)

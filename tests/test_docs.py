@@ -53,6 +53,7 @@ def test_examples(example, expected, capsys):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_docstring_examples(name):
     test = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {"girp": girp, "np": np}, name, None, None)
+    assert any(example.want for example in test.examples)
     assert doctest.DocTestRunner().run(test).failed == 0
 
 

@@ -4,7 +4,7 @@ import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import RULES, assert_same_path
+from problems import RULES, assert_same_path, guide_of
 from scipy.optimize import isotonic_regression
 
 LOSSES = ["squared", "huber", "absolute", girp.Expectile(0.2), girp.PNorm(1.5)]
@@ -79,7 +79,9 @@ def test_extreme_coordinates_give_finite_predictions(rng, levels, d, rule):
     ranks = rng.integers(3, size=(12, d))
     path = girp.fit(np.take(levels, ranks), ranks.sum(axis=1))
     assert_array_equal(path.predict(np.take(levels, ranks), rule=rule), ranks.sum(axis=1))
-    assert np.isfinite(path.predict(rng.choice([*levels, -1, 0.5, 2], (200, d)), rule=rule)).all()
+    new = rng.choice([*levels, -1, 0.5, 2], (200, d))
+    assert np.isfinite([path.predict(new, rule=rule), guide_of(path, new)]).all()
+    assert_allclose(guide_of(path, np.take(levels, ranks)), ranks.sum(axis=1), atol=1)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 """The formulas of the built-in losses, and losses that users write."""
 
+import dataclasses
+
 import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import LOSSES, PythonHuber, Reorder, responses
+from problems import LOSSES, PythonHuber, Reorder, assert_same_path, responses
 from scipy.special import expit, huber, logit
 from sklearn.metrics import log_loss, mean_pinball_loss, mean_tweedie_deviance
 
@@ -51,6 +53,10 @@ def test_a_python_huber_gives_the_built_in_fit(data, bounds):
     own, built_in = (girp.fit(*data, loss, bounds=bounds) for loss in (PythonHuber(0.3), girp.Huber(0.3)))
     assert own.train_loss[-1] == pytest.approx(built_in.train_loss[-1], rel=1e-12)
     assert len(own) == len(built_in)
+    for step in range(len(own)):
+        assert_allclose(own.fitted(step), built_in.fitted(step), rtol=1e-12)
+    # A user's derivative is taken 6e-14 of the fit to one side, which each row adds to the gain.
+    assert_allclose(own.gains, built_in.gains, atol=300 * 3 * 6e-14, rtol=0)
 
 
 @pytest.mark.parametrize("members", [{}, {"left_derivative": lambda t, y: np.where(t > y, 0.3, -0.7)}])
@@ -95,6 +101,29 @@ def test_a_subclass_of_a_built_in_loss_is_obeyed(data):
             return super().derivative(t - 1, y)
 
     assert_allclose(girp.fit(*data, Shifted()).fitted(), girp.fit(*data).fitted() + 1)
+
+
+@pytest.mark.parametrize("loss", LOSSES, ids=repr)
+def test_a_subclass_that_changes_no_formula_is_the_built_in_loss(rng, data, loss):
+    X, y, subclass = data[0], responses(loss, data[1], rng), type("Mine", (type(loss),), {})
+    own, built_in = girp.fit(X, y, subclass(*dataclasses.astuple(loss))), girp.fit(X, y, loss)
+    assert_same_path(own, built_in)
+    assert_array_equal(own.predict(X + 0.1), built_in.predict(X + 0.1))
+    assert type(own.loss) is subclass
+
+
+@pytest.mark.parametrize("loss", LOSSES, ids=repr)
+def test_a_subclass_that_scales_a_loss_reaches_the_same_optimum(rng, data, loss):
+    class Doubled(type(loss)):
+        def value(self, t, y):
+            return 2 * super().value(t, y)
+
+        def derivative(self, t, y):
+            return 2 * super().derivative(t, y)
+
+    X, y = data[0], responses(loss, data[1], rng)
+    own = girp.fit(X, y, Doubled(*dataclasses.astuple(loss)))
+    assert own.train_loss[-1] == pytest.approx(2 * girp.fit(X, y, loss).train_loss[-1], rel=1e-9)
 
 
 def test_an_exception_reaches_the_caller_unchanged(rng):

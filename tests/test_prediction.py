@@ -1,10 +1,12 @@
 """The prediction rules and the validation curve."""
 
+import threading
+
 import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import LOSSES, RULES, PythonHuber, Reorder, random_points, responses
+from problems import LOSSES, RULES, PythonHuber, Reorder, guide_of, random_points, responses
 from sklearn.isotonic import IsotonicRegression
 
 CODES = [[1], [-1], [0], [1, -1], [0, 1], [1, 1, 1], [-1, 0, 1, 1, 0], [1] * 9]
@@ -121,10 +123,11 @@ def test_the_guide_finds_interactions(rng):
 
 def test_the_guide_learns_strata_and_centres_unseen_ones(rng):
     (X, signal), (new, truth) = sparse_problem(rng, 2000), sparse_problem(rng, 500)
-    strata, shifts = rng.integers(3, size=2000), np.array([-2, 2, 0, 0])
-    path = girp.fit(np.column_stack([strata, X]), signal + shifts[strata], monotonic_cst=[0] + [1] * 8)
-    for stratum, shift in enumerate(shifts):
-        errors = path.predict(np.column_stack([np.full(500, stratum), new])) - truth - shift
+    strata, shifts = rng.integers(3, size=2000), np.array([0, -2, 2, 0])
+    table = {"town": np.take(list("abc"), strata), **dict(enumerate(X.T))}
+    path = girp.fit(table, signal + shifts[strata], monotonic_cst=[0] + [1] * 8)
+    for town, shift in zip("abcd", shifts, strict=True):
+        errors = path.predict({"town": [town] * 500, **dict(enumerate(new.T))}) - truth - shift
         assert np.median(np.abs(errors)) < 0.15
 
 
@@ -140,4 +143,50 @@ def test_tiny_and_wide_problems_have_a_guide():
         n, d, loss = rng.integers(1, 9), 300 if seed % 30 == 0 else rng.integers(2, 4), LOSSES[seed % len(LOSSES)]
         X = rng.integers(3, size=(n, d))
         path = girp.fit(X, responses(loss, X[:, 0], rng), loss, monotonic_cst=rng.choice([1, 1, -1, 0], d))
-        assert np.isfinite(path.predict(np.vstack([X, X + 0.5]))).all()
+        guesses = guide_of(path, np.vstack([X, X + 0.5]))
+        assert np.all((path.fitted().min() <= guesses) & (guesses <= path.fitted().max()))
+
+
+def test_a_number_with_code_zero_gets_a_smooth_curve(rng):
+    age, dose = rng.integers(18, 91, 4000), rng.uniform(size=4000)
+    path = girp.fit(np.c_[age, dose], np.cos(age / 9) + dose + rng.normal(0, 0.3, 4000), monotonic_cst=[0, 1])
+    ages = np.arange(18, 90, 0.5)
+    assert_allclose(guide_of(path, np.c_[ages, np.full(len(ages), 0.5)]), np.cos(ages / 9) + 0.5, atol=0.1)
+    assert path.predict([[88.5, 0.5]]) == pytest.approx(np.cos(88.5 / 9) + 0.5, abs=0.1)
+
+
+def test_whole_numbers_with_code_zero_may_be_codes(rng):
+    (X, signal), shop, shifts = sparse_problem(rng, 3000), rng.integers(100, size=3000), rng.normal(size=100)
+    path = girp.fit(np.c_[shop, X], signal + shifts[shop] + rng.normal(0, 0.3, 3000), monotonic_cst=[0] + [1] * 8)
+    assert np.std(guide_of(path, np.c_[np.arange(100), np.full((100, 8), 0.5)]) - shifts) < 0.12
+
+
+def test_the_guide_shares_an_effect_between_correlated_columns(rng):
+    X = rng.normal(size=(3000, 1)) + 0.15 * rng.normal(size=(3000, 4))
+    path = girp.fit(X, X @ [0, 1, 2, 3] + rng.normal(0, 0.1, 3000))
+    assert_allclose(np.subtract(*(guide_of(path, sign * np.eye(4) / 2) for sign in (1, -1))), [0, 1, 2, 3], atol=0.15)
+
+
+@pytest.mark.parametrize("loss", ["poisson", PythonHuber(1)], ids=repr)
+def test_the_guide_does_not_depend_on_threads(rng, loss):
+    X = rng.uniform(size=(2000, 30))
+    y = rng.poisson(X[:, :5].prod(axis=1) * 30)
+    assert_array_equal(*(guide_of(girp.fit(X, y, loss, n_jobs=n_jobs), X * 0.9) for n_jobs in (1, 2)))
+
+
+def test_the_guide_calls_a_users_loss_on_the_calling_thread(rng):
+    class Watched(PythonHuber):
+        def derivative(self, t, y):
+            threads.append(threading.get_ident())
+            if is_broken:
+                raise KeyError("mine")
+            return super().derivative(t, y)
+
+    threads, is_broken, (X, y) = [], False, sparse_problem(rng, 2000)
+    first, second = girp.fit(X, y, Watched(1)), girp.fit(X, y, Watched(1))
+    threads.clear()
+    first.predict(X)
+    assert set(threads) == {threading.get_ident()}
+    is_broken = True
+    with pytest.raises(KeyError, match="mine"):
+        second.predict(X)

@@ -55,7 +55,8 @@ import resource
 line = np.column_stack([np.arange(10_000), -np.arange(10_000)])
 jobs = [lambda: girp.fit(X, y).predict(X), lambda: girp.hasse_diagram(np.vstack([line, line + 10_000]))]
 girp.fit(X[:9000], y[:9000]).predict(X[:9])
-outcomes = set()
+# The fit asks for over 300 MB and the diagram for 1,600 MB, so every cap refuses both, at some stage or other.
+refused = 0
 for spare in [5, 20, 50, 80, 120, 160, 250]:
     in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (in_use + spare * 10**6, -1))
@@ -63,11 +64,11 @@ for spare in [5, 20, 50, 80, 120, 160, 250]:
         try:
             job()
         except MemoryError:
-            outcomes.add("MemoryError")
+            refused += 1
     resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
-print(*outcomes, girp.fit(X[:9000], y[:9000]).converged)
+print(refused, girp.fit(X[:9000], y[:9000]).converged)
 """
-    assert run_python(SETUP + code) == "MemoryError True"
+    assert run_python(SETUP + code) == "14 True"
 
 
 def test_progress_rises_from_zero_to_one(rng):

@@ -123,7 +123,8 @@ def test_text_with_code_zero(table, wrap):
     clean = girp.fit(X[:, :2], y, monotonic_cst=[0, 1])
     assert_same_path(path, clean)
     new = pd.DataFrame({"x": [1.5, 2], "town": ["town 3", "elsewhere"]})
-    assert_array_equal(path.predict(new), clean.predict([[3, 1.5], [99, 2]]))
+    for rule in ("lower", "upper"):
+        assert_array_equal(path.predict(new, rule=rule), clean.predict([[3, 1.5], [99, 2]], rule=rule))
 
 
 def test_columns_are_matched_by_name(table):

@@ -17,7 +17,8 @@ from girp._losses.composite import BarlowBrunk, OnGrid
 from girp._losses.mean import Bernoulli, Gamma, Poisson, Squared, Tweedie
 from girp._losses.residual import Absolute, EpsilonInsensitive, Expectile, Hinge, Huber, PNorm, Quantile
 from girp._optimality import OptimalityReport, check_optimality
-from girp._path import IsotonicPath, load
+from girp._path import IsotonicPath
+from girp._result import load
 
 if TYPE_CHECKING:
     from girp._estimators import GIRPClassifier, GIRPClassifierCV, GIRPRegressor, GIRPRegressorCV

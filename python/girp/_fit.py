@@ -14,12 +14,11 @@ from girp._inputs.options import count_threads, read_choice, read_count, read_in
 from girp._inputs.schema import Schema
 from girp._inputs.table import MAX_ROWS, Table, open_table
 from girp._losses.base import Loss
-from girp._losses.calls import has_user_code
 from girp._losses.names import as_loss
-from girp._losses.objective import make_objective
 from girp._losses.responses import read_responses
-from girp._model import Model
+from girp._partition import Partition
 from girp._path import IsotonicPath
+from girp._problem import Problem
 from girp._progress import Report, reporting
 from girp._space import Space
 from girp._typing import AnyArray, Floats, Indices, Interval, TableLike
@@ -32,16 +31,23 @@ class Settings:
     bounds: Interval
     max_splits: int
     min_group_size: int
-    threads: int
+    solver: str
+    n_jobs: int | None
 
     @classmethod
-    def read(cls, bounds: Any, max_splits: Any, min_group_size: Any, n_jobs: Any) -> "Settings":
+    def read(cls, bounds: Any, max_splits: Any, min_group_size: Any, solver: Any, n_jobs: Any) -> "Settings":
+        count_threads(n_jobs)
         return cls(
             read_interval(bounds, "bounds"),
             sys.maxsize if max_splits is None else read_count(max_splits, "max_splits", 0),
             read_count(min_group_size, "min_group_size", 1),
-            count_threads(n_jobs),
+            read_choice(solver, "solver", ("auto", "implicit", "dag")),
+            n_jobs,
         )
+
+    @property
+    def threads(self) -> int:
+        return count_threads(self.n_jobs)
 
 
 def fit(
@@ -107,24 +113,30 @@ def fit(
     >>> path.fitted(step=1)
     array([1.5, 3.5, 1.5, 3.5])
     """
-    settings = Settings.read(bounds, max_splits, min_group_size, n_jobs)
-    read_choice(solver, "solver", ("auto", "implicit", "dag"))
+    settings = Settings.read(bounds, max_splits, min_group_size, solver, n_jobs)
     with reporting(progress) as report:
         table = open_table(X, "X")
-        loss, y, weights = read_responses(as_loss(loss), y, sample_weight, table.n_rows)
-        schema, matrix = read_features(table, monotonic_cst, y, weights)
-        counted = slice(None) if weights.all() else weights > 0
-        points = _core.Order.of_points(matrix[counted], schema.codes, settings.threads)
-        _warn_if_scattered(table, schema, points, len(weights[counted]))
-        order = points.reduction(DEFAULT_MAX_EDGES, settings.threads) if solver == "dag" else points
-        tree, gains, leaf_of_node, converged = _grow(order, loss, y[counted], weights[counted], settings, report)
+        return fit_problem(Problem.read(table, y, loss, sample_weight, monotonic_cst), settings, report, table)
 
-        space = Space(schema, points, leaf_of_node, n_jobs)
-        leaf_of_row = np.empty(len(y), np.uint32)
-        leaf_of_row[counted] = leaf_of_node.take(points.node_of_row())
-        if not isinstance(counted, slice):
-            leaf_of_row[~counted] = space.brackets(matrix[~counted])[:, 0]
-        return _finish(Model(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, space))
+
+def fit_problem(
+    problem: Problem, settings: Settings, report: Report | None, table: Table | None = None
+) -> IsotonicPath:
+    """Fit the path. Given the `table` that the problem was read from, also warn about its columns."""
+    loss, y, weights, matrix = problem.loss, problem.y, problem.weights, problem.matrix
+    counted = slice(None) if weights.all() else weights > 0
+    points = _core.Order.of_points(matrix[counted], problem.schema.codes, settings.threads)
+    if table is not None:
+        _warn_if_scattered(table, problem.schema, points, len(weights[counted]))
+    order = points.reduction(DEFAULT_MAX_EDGES, settings.threads) if settings.solver == "dag" else points
+    tree, gains, leaf_of_node, converged = _grow(order, loss, y[counted], weights[counted], settings, report)
+
+    space = Space(problem.schema, points, leaf_of_node, settings.n_jobs)
+    leaf_of_row = np.empty(len(y), np.uint32)
+    leaf_of_row[counted] = leaf_of_node.take(points.node_of_row())
+    if not isinstance(counted, slice):
+        leaf_of_row[~counted] = space.brackets(matrix[~counted])[:, 0]
+    return _finish(Partition(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, space))
 
 
 def fit_graph(
@@ -175,13 +187,13 @@ def fit_graph(
     >>> girp.fit_graph([(0, 1), (2, 1)], [1, 2, 4]).fitted()
     array([1., 3., 3.])
     """
-    settings = Settings.read(bounds, max_splits, min_group_size, n_jobs)
+    settings = Settings.read(bounds, max_splits, min_group_size, "auto", n_jobs)
     with reporting(progress) as report:
         loss, y, weights = read_responses(as_loss(loss), y, sample_weight, None)
         order = _core.Order.of_edges(len(y), read_edges(edges, len(y)))
         tree, gains, leaf_of_node, converged = _grow(order, loss, y, weights, settings, report)
         leaf_of_row = leaf_of_node[order.node_of_row()]
-        return _finish(Model(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, None))
+        return _finish(Partition(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, None))
 
 
 def hasse_diagram(
@@ -222,7 +234,7 @@ def hasse_diagram(
 def _grow(
     order: _core.Order, loss: Loss, y: Floats, weights: Floats, settings: Settings, report: Report | None
 ) -> tuple[_core.Tree, Floats, Indices, bool]:
-    objective = make_objective(loss, y, weights, settings.bounds)
+    objective = loss._as_objective(y, weights, settings.bounds)
     tree, gains, leaf_of_node, converged = _core.fit(
         order, objective.y, weights, objective.kernel, objective.bounds, settings, report
     )
@@ -233,11 +245,11 @@ def _grow(
     return tree, gains, leaf_of_node, converged
 
 
-def _finish(model: Model) -> IsotonicPath:
-    if has_user_code(model.loss):
+def _finish(partition: Partition) -> IsotonicPath:
+    if partition.loss._runs_user_code:
         # A fault in the user's `value` belongs to this call, not to a later one.
-        model.train_loss()
-    return IsotonicPath(model)
+        partition.train_loss()
+    return IsotonicPath(partition)
 
 
 def _warn_if_scattered(table: Table, schema: Schema, points: _core.Order, n_rows: int) -> None:
@@ -247,5 +259,5 @@ def _warn_if_scattered(table: Table, schema: Schema, points: _core.Order, n_rows
             f"monotonic_cst is 0 for {columns}, which splits {n_rows} rows into {points.n_strata} sets, so "
             "almost no rows are comparable. Code 0 is for categories; bin or drop a continuous column.",
             UserWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -9,16 +9,11 @@ import numpy as np
 
 from girp import _core
 from girp._inputs.arrays import read_vector
-from girp._inputs.features import read_features
 from girp._inputs.options import count_threads, read_interval, read_real
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
-from girp._losses.calls import allowed_fits, has_user_code, slopes_of
-from girp._losses.composite import OnGrid
-from girp._losses.grid import Grid
-from girp._losses.names import as_loss
-from girp._losses.responses import read_responses
-from girp._typing import Floats, Interval, TableLike
+from girp._problem import Problem
+from girp._typing import Floats, TableLike
 
 _SPREAD_TOLERANCE = 1e-8
 # Relative to a fit or a slope itself.
@@ -40,6 +35,11 @@ class OptimalityReport:
     max_descent : float
         The fastest rate at which the total weighted loss falls as a set of rows moves up together, or down
         together, without breaking the order. Zero at the optimum.
+
+    Examples
+    --------
+    >>> girp.check_optimality([0, 1], [3, 1], [3, 1])
+    OptimalityReport(isotonic=False, optimal=False, max_violation=2.0, max_descent=0.0)
     """
 
     isotonic: bool
@@ -98,18 +98,18 @@ def check_optimality(
     (True, False, 4.0)
     """
     table, threads, interval = open_table(X, "X"), count_threads(n_jobs), read_interval(bounds, "bounds")
-    loss, y, weights = read_responses(as_loss(loss), y, sample_weight, table.n_rows)
-    schema, matrix = read_features(table, monotonic_cst, y, weights)
+    problem = Problem.read(table, y, loss, sample_weight, monotonic_cst)
+    schema, matrix, loss, y, weights = problem.schema, problem.matrix, problem.loss, problem.y, problem.weights
     fits, counted = read_vector(fitted, "fitted", table.n_rows), weights > 0
     if tol is None:
-        tol = _SPREAD_TOLERANCE * _spread((fits if has_user_code(loss) else y)[counted])
+        tol = _SPREAD_TOLERANCE * _spread((fits if loss._runs_user_code else y)[counted])
     elif not 0 <= read_real(tol, "tol") < math.inf:
         raise ValueError(f"tol must be finite and not negative, got {tol!r}")
     margin = tol + _ROUNDING * np.abs(fits) + sys.float_info.min
 
     violations = _violations(matrix, schema.codes, fits, threads)
     isotonic = bool(np.all(violations <= 2 * margin))
-    allowed, rises, falls = _slopes(loss, interval, fits[counted], y[counted], margin[counted])
+    allowed, rises, falls = loss._slopes_around(fits[counted], y[counted], margin[counted], interval)
     # Only rows with equal fits hold each other back, so each level is a stratum of its own.
     rows = np.column_stack([matrix[counted], _levels(fits[counted], margin[counted])])
     descent = 0.0
@@ -142,24 +142,6 @@ def _levels(fits: Floats, margin: Floats) -> Floats:
     levels = np.zeros(len(fits))
     levels[order[1:]] = np.cumsum(fits[order[1:]] - 2 * margin[order[1:]] > fits[order[:-1]])
     return levels
-
-
-def _slopes(loss: Loss, bounds: Interval, fits: Floats, y: Floats, margin: Floats) -> tuple[bool, Floats, Floats]:
-    """Return whether the fits are allowed, and their slopes to the right and left: infinite against a bound."""
-    if isinstance(loss, OnGrid):
-        grid = Grid.within(loss, bounds)
-        steps = grid.to_steps(fits)
-        allowed = np.abs(grid.to_fits(steps) - fits) <= margin
-        return (
-            bool(allowed.all()),
-            grid.differences(steps, y, left=False),
-            grid.differences(steps, y, left=True),
-        )
-    low, high = allowed_fits(loss, bounds)
-    above, below = fits + margin, fits - margin
-    rises = np.where(above >= high, np.inf, slopes_of(loss, np.clip(above, low, high), y))
-    falls = np.where(below <= low, -np.inf, slopes_of(loss, np.clip(below, low, high), y, left=True))
-    return bool(np.all((above >= low) & (below <= high))), rises, falls
 
 
 def _steepest_descent(order: _core.Order, slopes: Floats, weights: Floats, threads: int) -> float:

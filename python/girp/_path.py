@@ -1,19 +1,17 @@
 """The result of a fit."""
 
-import io
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from girp._inputs.options import is_integer, read_choice, read_real
 from girp._losses.base import Loss
-from girp._losses.calls import has_user_code
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
-from girp._model import Model
-from girp._storage.container import File
-from girp._storage.model import read_model, write_model
-from girp._typing import AnyArray, Floats, TableLike
+from girp._partition import Partition
+from girp._problem import Problem
+from girp._result import Result, View, count
+from girp._typing import AnyArray, Floats, Interval, Record, TableLike
 
 RULES = ("guided", "midpoint", "lower", "upper")
 
@@ -22,12 +20,12 @@ class StepError(IndexError, ValueError):
     """A step that the path does not have."""
 
 
-class IsotonicPath:
+class IsotonicPath(Result, kind="path"):
     """The monotone models that a fit passes through, from a constant to the optimum.
 
     Step `k` is the model after `k` splits, and has ``k + 1`` groups of rows that share a fit.
     ``step=None`` is the last, and negative steps count from the end. ``len(path)`` is the number of models.
-    Paths come from `fit`, `fit_graph` and `load`.
+    Paths come from `fit`, `fit_graph` and `load`. A saved path holds its training rows.
 
     Examples
     --------
@@ -38,28 +36,28 @@ class IsotonicPath:
     array([2.5 , 4.25, 6.  ])
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, partition: Partition) -> None:
+        self._partition = partition
 
     @property
     def n_splits(self) -> int:
         """The number of splits made, which is also the last step."""
-        return self._model.tree.n_splits
+        return self._partition.tree.n_splits
 
     @property
     def converged(self) -> bool:
         """Whether the last model is the global optimum: neither `max_splits` nor `min_group_size` bit."""
-        return self._model.converged
+        return self._partition.converged
 
     @property
     def loss(self) -> Loss:
         """The training loss, with its defaults resolved."""
-        return self._model.loss
+        return self._partition.loss
 
     @property
     def train_loss(self) -> Floats:
         """The weighted mean training loss of every step."""
-        return self._model.train_loss().copy()
+        return self._partition.train_loss().copy()
 
     @property
     def gains(self) -> Floats:
@@ -68,17 +66,17 @@ class IsotonicPath:
         It is the rate at which the total weighted loss falls as the part split off starts to move. Losses
         whose fit is a mean all use the derivative ``t - y``.
         """
-        return self._model.gains.copy()
+        return self._partition.gains.copy()
 
     @property
     def monotonic_cst(self) -> AnyArray | None:
         """The code of each column, with "auto" resolved. None for a fit on a graph."""
-        return None if self._model.space is None else np.array(self._model.space.schema.codes)
+        return None if self._partition.space is None else np.array(self._partition.space.schema.codes)
 
     @property
     def feature_names(self) -> tuple[Any, ...] | None:
         """The names of the columns of `X`, if it had any."""
-        return None if self._model.space is None else self._model.space.schema.names
+        return None if self._partition.space is None else self._partition.space.schema.names
 
     def fitted(self, step: int | None = None) -> Floats:
         """Return the fits of the training rows.
@@ -93,7 +91,7 @@ class IsotonicPath:
         ndarray of shape (n,)
             In the order of the training rows.
         """
-        return self._model.tree.leaf_values(self._read_step(step))[self._model.leaf_of_row]
+        return self._partition.tree.leaf_values(self._read_step(step))[self._partition.leaf_of_row]
 
     def groups(self, step: int | None = None) -> AnyArray:
         """Return the group of each training row.
@@ -108,7 +106,7 @@ class IsotonicPath:
         ndarray of int64, of shape (n,)
             Numbers from 0 to `step`, ascending with the fit.
         """
-        return self._model.tree.leaf_groups(self._read_step(step))[self._model.leaf_of_row]
+        return self._partition.tree.leaf_groups(self._read_step(step))[self._partition.leaf_of_row]
 
     def predict(self, X: TableLike, step: int | None = None, *, rule: str = "guided") -> Floats:
         """Predict new points. Every rule is monotone everywhere, and returns the fit at a training point.
@@ -129,11 +127,11 @@ class IsotonicPath:
         ndarray of shape (m,)
             The predictions.
         """
-        return self._predict_encoded(self._model.require_space().schema.encode(X, allow_empty=True), step, rule)
+        return self._predict_encoded(self._partition.require_space().schema.encode(X, allow_empty=True), step, rule)
 
     def _predict_encoded(self, matrix: Floats, step: int | None, rule: str) -> Floats:
         step, rule = self._read_step(step), read_choice(rule, "rule", RULES)
-        return self._model.tree.predict(*self._model.locate(matrix, rule), step)
+        return self._partition.tree.predict(*self._partition.locate(matrix, rule), step)
 
     def evaluate(
         self,
@@ -165,9 +163,14 @@ class IsotonicPath:
             Infinite at a step that calls an observed response impossible.
         """
         rule = read_choice(rule, "rule", RULES)
-        matrix = self._model.require_space().schema.encode(X)
+        matrix = self._partition.require_space().schema.encode(X)
         loss, y, weights = read_responses(self.loss if loss is None else as_loss(loss), y, sample_weight, len(matrix))
-        return self._model.mean_losses(*self._model.locate(matrix, rule), loss, y, weights)
+        return self._partition.mean_losses(*self._partition.locate(matrix, rule), loss, y, weights)
+
+    def _evaluate_problem(self, problem: Problem, loss: Loss, rule: str, within: Interval) -> Floats:
+        """The same for rows that are already read, with predictions clipped `within` an interval."""
+        located = self._partition.locate(problem.matrix, rule)
+        return self._partition.mean_losses(*located, loss, problem.y, problem.weights, within)
 
     def best_step(
         self,
@@ -209,16 +212,6 @@ class IsotonicPath:
         allowance = tolerance * (losses[0] - lowest) if np.isfinite(losses[0]) and np.isfinite(lowest) else 0
         return int(np.argmax(losses <= lowest + allowance))
 
-    def save(self, file: File) -> None:
-        """Write the path, training rows included, to a file that `load` opens in this and every later release.
-
-        Parameters
-        ----------
-        file : str, path or binary file
-            A file of that name is replaced at once or not at all.
-        """
-        write_model(self._model, file)
-
     def _read_step(self, step: Any) -> int:
         if step is None:
             return self.n_splits
@@ -232,48 +225,27 @@ class IsotonicPath:
         return self.n_splits + 1
 
     def __repr__(self) -> str:
-        def count(number: int, noun: str) -> str:
-            return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-        space, state = self._model.space, "converged" if self.converged else "stopped early"
+        space, state = self._partition.space, "converged" if self.converged else "stopped early"
         order = "on a graph" if space is None else count(len(space.schema.codes), "feature")
-        rows = count(len(self._model.y), "row")
+        rows = count(len(self._partition.y), "row")
         return f"<IsotonicPath: {count(self.n_splits, 'split')}, {state}, {self.loss!r}, {rows}, {order}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        # Going through the file format keeps old pickles readable too.
-        saved, space = io.BytesIO(), self._model.space
-        self.save(saved)
-        loss = self.loss if has_user_code(self.loss) else None
-        return {"saved": saved.getvalue(), "loss": loss, "n_jobs": None if space is None else space.n_jobs}
+    def _to_record(self) -> Record:
+        return self._partition.to_record()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._model = read_model(io.BytesIO(state["saved"]), state["loss"], state["n_jobs"])
+    @classmethod
+    def _from_record(cls, record: Record, loss: Loss | None, n_jobs: int | None) -> Self:
+        return cls(Partition.from_record(record, loss, n_jobs))
 
+    def _unsaved(self) -> dict[str, Any]:
+        is_code, space = self.loss._to_record()["settings"] is None, self._partition.space
+        return {"loss": self.loss if is_code else None, "n_jobs": space and space.n_jobs}
 
-def load(file: File, *, loss: Loss | None = None, n_jobs: int | None = None) -> IsotonicPath:
-    """Open a path written by `IsotonicPath.save`. No code in the file is run.
-
-    Parameters
-    ----------
-    file : str, path or binary file
-        A damaged, foreign or newer file raises ValueError.
-    loss : Loss, optional
-        The training loss, if it was your own or a `BarlowBrunk`. Files hold no functions.
-    n_jobs : int, optional
-        Threads for predictions, as in `fit`.
-
-    Returns
-    -------
-    IsotonicPath
-        Its results equal those of the saved path, bit for bit.
-
-    Examples
-    --------
-    >>> import io
-    >>> file = io.BytesIO()
-    >>> girp.fit([0, 1, 2], [3, 1, 5]).save(file)
-    >>> girp.load(io.BytesIO(file.getvalue())).fitted()
-    array([2., 2., 5.])
-    """
-    return IsotonicPath(read_model(file, None if loss is None else as_loss(loss), n_jobs))
+    def _view(self, step: int | None, rule: str) -> View:
+        space, y, title = (
+            self._partition.require_space(),
+            self._partition.y,
+            f"step {self._read_step(step)} of {self.n_splits}",
+        )
+        responses = y[self._partition.weights > 0] if y.ndim == 1 else None
+        return View(title, space.schema, lambda rows: self._predict_encoded(rows, step, rule), space.rows(), responses)

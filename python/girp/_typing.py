@@ -9,6 +9,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.uint32]
 AnyArray: TypeAlias = NDArray[Any]
 Interval: TypeAlias = tuple[float, float]
+# What a file holds of one part of a model: JSON values, arrays and further records.
+Record: TypeAlias = dict[str, Any]
 
 # Lists, arrays, and the frames and series of libraries that are never imported.
 TableLike: TypeAlias = Any

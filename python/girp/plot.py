@@ -9,6 +9,7 @@ from girp._extras import import_extra
 from girp._inputs.options import is_integer
 from girp._inputs.schema import Schema
 from girp._path import IsotonicPath
+from girp._result import Result
 from girp._typing import Floats, TableLike
 
 if TYPE_CHECKING:
@@ -52,7 +53,8 @@ def path(
     >>> girp.plot.path(girp.fit([0, 1, 2], [3, 1, 5]), [0.5, 2], [2, 4]).get_xlabel()
     'step'
     """
-    _require_path(path)
+    if not isinstance(path, IsotonicPath):
+        raise TypeError(f"path must be an IsotonicPath, such as an estimator's path_, got {type(path).__name__}")
     if (X_val is None) != (y_val is None) or (options and X_val is None):
         raise ValueError("X_val and y_val must be given together, and the options of evaluate only with them")
     validation = None if X_val is None else path.evaluate(X_val, y_val, **options)
@@ -75,7 +77,7 @@ def path(
 
 
 def fit(
-    path: IsotonicPath,
+    path: Result,
     step: int | None = None,
     features: int | str | Sequence[int | str] | None = None,
     ax: "Axes | None" = None,
@@ -108,15 +110,15 @@ def fit(
     >>> girp.plot.fit(girp.fit({"dose": [0, 1, 2]}, [3, 1, 5])).get_xlabel()
     'dose'
     """
-    _require_path(path)
-    model = path._model
-    space = model.require_space()
-    schema, rows, shown = space.schema, space.rows(), _read_features(space.schema, features)
+    if not isinstance(path, Result):
+        raise TypeError(f"path must be a fitted result, such as an estimator's path_, got {type(path).__name__}")
+    view = path._view(step, rule)
+    schema, rows, shown = view.schema, view.rows, _read_features(view.schema, features)
     grids = [_grid(schema, rows[:, k], k, 600 if len(shown) == 1 else 150) for k in shown]
     mesh = np.meshgrid(*grids)
     matrix = np.tile([_center(rows[:, k], code) for k, code in enumerate(schema.codes)], (mesh[0].size, 1))
     matrix[:, shown] = np.column_stack([axis.ravel() for axis in mesh])
-    heights = path._predict_encoded(matrix, step, rule).reshape(mesh[0].shape)
+    heights = view.predict(matrix).reshape(mesh[0].shape)
 
     ax, is_slice = _axes(ax), len(shown) < len(schema.codes)
     places = [_displayed(schema, k, grid) for k, grid in zip(shown, grids, strict=True)]
@@ -124,9 +126,9 @@ def fit(
         surface = ax.pcolormesh(places[0], places[1], heights, shading="nearest", rasterized=True)
         ax.figure.colorbar(surface, ax=ax, label="fit")
     else:
-        if not is_slice and model.y.ndim == 1:
+        if not is_slice and view.responses is not None:
             dots = slice(None, None, len(rows) // _MAX_DOTS + 1)
-            x, y = _displayed(schema, shown[0], rows[dots, shown[0]]), model.y[model.weights > 0][dots]
+            x, y = _displayed(schema, shown[0], rows[dots, shown[0]]), view.responses[dots]
             ax.scatter(x, y, s=8, color="0.6", alpha=0.6, linewidths=0)
         is_discrete = bool(schema.encodings[shown[0]].labels) or schema.codes[shown[0]] == 0
         ax.plot(places[0], heights, "o" if is_discrete else "-", linewidth=2)
@@ -138,13 +140,8 @@ def fit(
         elif schema.encodings[column].kind == "dates":
             dates = import_extra("matplotlib.dates", "plot", "girp.plot")
             axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator()))
-    ax.set_title(f"step {path._read_step(step)} of {path.n_splits}" + (", other features fixed" if is_slice else ""))
+    ax.set_title(view.title + (", other features fixed" if is_slice else ""))
     return ax
-
-
-def _require_path(path: object) -> None:
-    if not isinstance(path, IsotonicPath):
-        raise TypeError(f"path must be an IsotonicPath, such as an estimator's path_, got {type(path).__name__}")
 
 
 def _axes(ax: "Axes | None") -> "Axes":

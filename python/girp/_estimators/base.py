@@ -10,16 +10,17 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.validation import check_is_fitted
 
 from girp._estimators.validation import cross_validate
-from girp._fit import fit
+from girp._fit import Settings, fit_problem
 from girp._inputs.options import read_choice
 from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
+from girp._losses.names import as_loss
 from girp._path import RULES, IsotonicPath
+from girp._problem import Problem
+from girp._progress import reporting
 from girp._typing import Floats, TableLike
 
 Class = TypeVar("Class", bound=type)
-
-FIT_OPTIONS = ("monotonic_cst", "bounds", "max_splits", "min_group_size", "solver", "n_jobs", "progress")
 
 OPTIONS_DOC = """monotonic_cst : int, sequence of int, dict or "auto", default=1
     As in `fit`.
@@ -98,13 +99,17 @@ class PathEstimator(BaseEstimator):  # type: ignore[misc]
         self.progress = progress
         self.rule = rule
 
-    def _fit_options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in FIT_OPTIONS}
+    def _settings(self) -> Settings:
+        return Settings.read(self.bounds, self.max_splits, self.min_group_size, self.solver, self.n_jobs)
 
-    def _fit_path(self, X: TableLike, y: TableLike, loss: Loss | str, sample_weight: TableLike) -> IsotonicPath:
+    def _fit_path(
+        self, X: TableLike, y: TableLike, loss: Loss | str, sample_weight: TableLike
+    ) -> tuple[Problem, IsotonicPath]:
         read_choice(self.rule, "rule", RULES)
-        _open_matrix(X)
-        return fit(X, y, loss, sample_weight=sample_weight, **self._fit_options())
+        settings, table = self._settings(), _open_matrix(X)
+        with reporting(self.progress) as report:
+            problem = Problem.read(table, y, loss, sample_weight, self.monotonic_cst)
+            return problem, fit_problem(problem, settings, report, table)
 
     def _keep(self, path: IsotonicPath, step: int) -> None:
         """Set the fitted attributes all at once, so that a failed fit leaves the old ones."""
@@ -114,10 +119,11 @@ class PathEstimator(BaseEstimator):  # type: ignore[misc]
         if path.feature_names and all(isinstance(name, str) for name in path.feature_names):
             self.feature_names_in_ = np.array(path.feature_names, dtype=object)
 
-    def _keep_best(self, path: IsotonicPath, X: TableLike, loss: Loss | str, splitter: Any, groups: TableLike) -> None:
+    def _keep_best(self, problem: Problem, path: IsotonicPath, X: TableLike, splitter: Any, groups: TableLike) -> None:
         """Keep the step that cross-validation picks, for a subclass that has `validation_loss`."""
-        folds = list(splitter.split(path._model.y if isinstance(X, Mapping) else X, path._model.y, groups))
-        self.cv_loss_ = cross_validate(path, X, folds, loss, self.validation_loss, self.rule, self._fit_options())
+        folds = list(splitter.split(problem.y if isinstance(X, Mapping) else X, problem.y, groups))
+        loss = None if self.validation_loss is None else as_loss(self.validation_loss, "validation_loss")
+        self.cv_loss_ = cross_validate(problem, self._settings(), folds, len(path), loss, self.rule)
         self._keep(path, int(np.argmin(self.cv_loss_)))
 
     def _predict_step(self, X: TableLike) -> Floats:

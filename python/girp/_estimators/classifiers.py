@@ -8,7 +8,6 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.multiclass import check_classification_targets
 
 from girp._estimators.base import PathEstimator, warn_if_column, with_shared_docs
-from girp._estimators.validation import uncertain_range
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
 from girp._typing import AnyArray, Floats, TableLike
@@ -114,7 +113,7 @@ class GIRPClassifier(_Classifier):
         """
         classes, outcomes = _read_classes(y)
         warn_if_column(y)
-        path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
+        _, path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
         self._keep(path, path.n_splits)
         self.classes_, self._probability_range = classes, (0.0, 1.0)
         return self
@@ -194,9 +193,8 @@ class GIRPClassifierCV(_Classifier):
         """
         classes, outcomes = _read_classes(y)
         warn_if_column(y)
-        path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
-        self._keep_best(path, X, "bernoulli", check_cv(self.cv, outcomes, classifier=True), groups)
-        model = path._model
-        low, high = np.clip(uncertain_range(path.loss, model.y, model.weights), *model.bounds)
+        problem, path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
+        self._keep_best(problem, path, X, check_cv(self.cv, outcomes, classifier=True), groups)
+        low, high = np.clip(path.loss._supported_fits(problem.y, problem.weights), *self._settings().bounds)
         self.classes_, self._probability_range = classes, (float(low), float(high))
         return self

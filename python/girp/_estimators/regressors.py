@@ -89,7 +89,7 @@ class GIRPRegressor(_Regressor):
         self
             The fitted estimator.
         """
-        path = self._fit_path(X, y, self.loss, sample_weight)
+        _, path = self._fit_path(X, y, self.loss, sample_weight)
         warn_if_column(y)
         self._keep(path, path.n_splits)
         return self
@@ -166,7 +166,7 @@ class GIRPRegressorCV(_Regressor):
         self
             The fitted estimator.
         """
-        path = self._fit_path(X, y, self.loss, sample_weight)
+        problem, path = self._fit_path(X, y, self.loss, sample_weight)
         warn_if_column(y)
-        self._keep_best(path, X, self.loss, check_cv(self.cv), groups)
+        self._keep_best(problem, path, X, check_cv(self.cv), groups)
         return self

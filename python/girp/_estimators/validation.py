@@ -1,100 +1,46 @@
 """Scores every step of a path by cross-validation."""
 
-from dataclasses import dataclass
-from typing import Any
+import dataclasses
 
 import numpy as np
 from joblib import effective_n_jobs
-from numpy.typing import ArrayLike
 from sklearn.utils.parallel import Parallel, delayed
 
-from girp._fit import fit
-from girp._inputs.options import count_threads
+from girp._fit import Settings, fit_problem
 from girp._losses.base import Loss
-from girp._losses.calls import off_grid
-from girp._losses.mean import MeanLoss
-from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
-from girp._path import IsotonicPath
-from girp._typing import AnyArray, Floats, Interval, TableLike
+from girp._problem import Problem
+from girp._typing import AnyArray, Floats, Interval
 
-
-def uncertain_range(loss: Loss, y: Floats, weights: Floats) -> Interval:
-    """Return the predictions that the data can support: half an event short of the poles of a likelihood."""
-    inner = off_grid(loss)
-    if not isinstance(inner, MeanLoss):
-        return -np.inf, np.inf
-    y, weights = y[weights > 0], weights[weights > 0] / weights.max()
-    low, high = inner.domain
-    # Where rows are outcomes, an event is the lightest row; where they are amounts, the smallest one seen.
-    events = weights if np.isfinite(high) else (weights * y)[y > 0]
-    half_event = (
-        max(float(events.min()) / 2 / (weights.sum() + weights.min()), 1e-15 * y.max(), 1e-300)
-        if len(events)
-        else 1e-15
-    )
-    return low + half_event, high - half_event
-
-
-@dataclass(frozen=True)
-class _Tempered(Loss):
-    """A loss that first moves predictions off its poles, so that no one row's loss is infinite."""
-
-    loss: Loss
-    allowed: Interval
-
-    def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
-        return self.loss.value(np.clip(np.asarray(t), *self.allowed), y)
-
-    def derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
-        return np.where(np.clip(np.asarray(t), *self.allowed) == t, self.loss.derivative(t, y), 0)
-
-
-def _score_fold(
-    data: tuple[Floats, Floats, Floats],
-    train: AnyArray,
-    test: AnyArray,
-    losses: tuple[Any, Any],
-    rule: str,
-    options: Any,
-) -> Floats:
-    X, y, weights = data
-    path = fit(X[train], y[train], losses[0], sample_weight=weights[train], **options)
-    return path.evaluate(X[test], y[test], loss=losses[1], sample_weight=weights[test], rule=rule)
+Fold = tuple[AnyArray, AnyArray]
 
 
 def cross_validate(
-    path: IsotonicPath,
-    X: TableLike,
-    folds: list[tuple[AnyArray, AnyArray]],
-    loss: Loss | str,
-    validation_loss: Loss | str | None,
-    rule: str,
-    options: dict[str, Any],
+    problem: Problem, settings: Settings, folds: list[Fold], n_steps: int, loss: Loss | None, rule: str
 ) -> Floats:
-    """Return the held-out loss of each step of `path`, which was fitted on all of `X` with these options."""
-    model = path._model
-    data = model.require_space().schema.encode(X), model.y, model.weights
-    folds = [(train, test) for train, test in folds if model.weights[train].any() and model.weights[test].any()]
+    """Return the held-out loss of each step: by `loss`, or else by each fold's training loss."""
+    y, weights = problem.y, problem.weights
+    folds = [(train, test) for train, test in folds if weights[train].any() and weights[test].any()]
     if not folds:
         raise ValueError("cv gives no fold with positive sample_weight in both its training and its held-out rows")
-    scoring = None if validation_loss is None else as_loss(validation_loss, "validation_loss")
-    measure = scoring or path.loss
-    allowed = uncertain_range(measure, model.y, model.weights)
-    if np.isfinite(allowed[0]):
-        # Wrapped, the loss would no longer check the responses itself.
-        read_responses(measure, model.y, None, None)
-        scoring = _Tempered(measure, allowed)
+    loss = loss and read_responses(loss, y, weights, None)[0]
+    # Off the poles of a likelihood, no one row's loss is infinite.
+    supported = (loss or problem.loss)._supported_fits(y, weights)
 
-    cores = count_threads(options["n_jobs"])
-    at_once = min(cores, len(folds))
-    threads = max(cores // min(effective_n_jobs(at_once), len(folds)), 1)
-    options = {**options, "monotonic_cst": path.monotonic_cst, "n_jobs": threads, "progress": False}
+    at_once = min(settings.threads, len(folds))
+    threads = max(settings.threads // min(effective_n_jobs(at_once), len(folds)), 1)
+    settings = dataclasses.replace(settings, n_jobs=threads)
     curves = Parallel(n_jobs=at_once, prefer="threads")(
-        delayed(_score_fold)(data, train, test, (loss, scoring), rule, options) for train, test in folds
+        delayed(_score_fold)(problem, settings, fold, loss, rule, supported) for fold in folds
     )
+    masses = [np.sum(weights[test] / weights.max()) for _, test in folds]
     # A fold whose path is shorter stays at its last model.
-    steps = np.arange(len(path))
-    masses = [np.sum(model.weights[test] / model.weights.max()) for _, test in folds]
-    mean: Floats = np.average([curve.take(steps, mode="clip") for curve in curves], axis=0, weights=masses)
+    mean: Floats = np.average([curve.take(range(n_steps), mode="clip") for curve in curves], axis=0, weights=masses)
     return mean
+
+
+def _score_fold(
+    problem: Problem, settings: Settings, fold: Fold, loss: Loss | None, rule: str, supported: Interval
+) -> Floats:
+    path = fit_problem(problem.take(fold[0]), settings, None)
+    return path._evaluate_problem(problem.take(fold[1]), loss or path.loss, rule, supported)

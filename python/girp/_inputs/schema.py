@@ -1,12 +1,14 @@
 """Remembers how the columns of the training table became numbers, so that later tables become the same ones."""
 
 from dataclasses import dataclass, field
+from typing import Any, get_args
 
 import numpy as np
 
 from girp._inputs.columns import Column, Kind, Label, as_label, refuse_rows
 from girp._inputs.table import Table, open_table
-from girp._typing import AnyArray, Floats, TableLike
+from girp._storage.records import require, take
+from girp._typing import AnyArray, Floats, Record, TableLike
 
 UNSEEN = -1.0
 
@@ -25,6 +27,19 @@ class Encoding:
         if np.iscomplexobj(column.values):
             return cls(column.kind, levels=np.unique(column.values))
         return cls(column.kind, column.labels)
+
+    def to_record(self) -> Record:
+        return {"kind": self.kind, "labels": self.labels, "levels": self.levels if len(self.levels) else None}
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Encoding":
+        kind, labels = record["kind"], _read_labels(record["labels"])
+        require(kind in get_args(Kind) and bool(labels) == kind.endswith("categories"), "a column is not valid")
+        if record["levels"] is None and kind not in ("dates", "durations"):
+            return cls(kind, labels)
+        levels = take(record, "levels", np.complex128, None)
+        require(len(levels) and np.array_equal(np.unique(levels), levels), "the levels of a column do not ascend")
+        return cls(kind, labels, levels)
 
     @property
     def is_plain(self) -> bool:
@@ -66,6 +81,11 @@ class Encoding:
         return np.where(is_level, padded[above + 1], np.clip((values.real - self.origin) + values.imag, *gap))
 
 
+def _read_labels(labels: Any) -> tuple[Label, ...]:
+    require(type(labels) is list and all(type(label) in (str, int, float) for label in labels), "a label is not valid")
+    return tuple(labels)
+
+
 def numbers_of(column: Column) -> Column:
     """Read categories that are all numbers as those numbers."""
     if column.labels and not any(isinstance(label, str) for label in column.labels):
@@ -92,6 +112,25 @@ class Schema:
     names: tuple[Label, ...] | None
     encodings: tuple[Encoding, ...]
     codes: tuple[int, ...]
+
+    @property
+    def shapes(self) -> list[int]:
+        """The codes as an additive model takes them, with 2 for a category."""
+        return [code or 2 * bool(encoding.labels) for code, encoding in zip(self.codes, self.encodings, strict=True)]
+
+    def to_record(self) -> Record:
+        columns = [
+            encoding.to_record() | {"code": code} for encoding, code in zip(self.encodings, self.codes, strict=True)
+        ]
+        return {"names": self.names, "columns": columns}
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Schema":
+        codes = tuple(column["code"] for column in record["columns"])
+        require(codes and all(type(code) is int and abs(code) <= 1 for code in codes), "a code is not valid")
+        names = None if record["names"] is None else _read_labels(record["names"])
+        require(names is None or len(names) == len(codes), "names do not match the columns")
+        return cls(names, tuple(map(Encoding.from_record, record["columns"])), codes)
 
     def encode(self, X: TableLike, *, allow_empty: bool = False) -> Floats:
         """Return a later table as a matrix in the training table's terms."""

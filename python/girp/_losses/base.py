@@ -1,17 +1,23 @@
-"""The class that every loss derives from, and the hooks of the built-in ones."""
+"""The class that every loss derives from.
+
+Its private members are all that the package asks of a loss. Here they answer for a loss that the user wrote.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from girp import _core
-from girp._inputs.columns import refuse_rows
-from girp._inputs.options import read_real
-from girp._typing import Floats, Interval
+from girp._inputs.options import read_interval
+from girp._losses.calls import checked_call, refuse_nan
+from girp._losses.grid import Grid
+from girp._losses.objective import Objective, by_callbacks, counted, find_landmarks, refuse_if_not_convex
+from girp._typing import Floats, Interval, Record
+
+# How near a user's loss is taken to a pole at zero: 1 / t³ is still finite there.
+_NEAR_ZERO = 1e-100
 
 
 class Loss(ABC):
@@ -38,6 +44,10 @@ class Loss(ABC):
     """
 
     domain: Interval = (-math.inf, math.inf)
+    # Whether the formulas are the caller's, and so cannot be trusted.
+    _runs_user_code = True
+    # Whether the loss is convex only in a rising function of the fit. That serves as well, but cannot be checked.
+    _is_convex_on_another_scale = False
 
     @abstractmethod
     def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
@@ -113,47 +123,88 @@ class Loss(ABC):
         settings = (f"{name}={value!r}" for name, value in vars(self).items() if not name.startswith("_"))
         return f"{type(self).__name__}({', '.join(settings)})"
 
+    @property
+    def _off_grid(self) -> "Loss":
+        return self
 
-class NativeLoss(Loss):
-    """A loss that the core implements. Subclasses give their formulas on float arrays."""
+    def _fit_grid(self, bounds: Interval) -> Grid | None:
+        """Return the grid that fits are held to, if there is one."""
+        return None
 
-    def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
-        return _elementwise(self._value, t, y)
+    def _checked_formula(self, method: str, t: Floats, y: Floats) -> Floats:
+        """Call "value", "derivative" or "left_derivative", and refuse what is not a number for each fit."""
+        name = f"loss {type(self).__name__}.{method}"
+        return refuse_nan(checked_call(getattr(self, method), name, t, y), name, t, y)
 
-    def derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
-        return _elementwise(self._derivative, t, y)
+    def _checked_minimizer(self, y: Floats, weights: Floats) -> float | None:
+        with np.errstate(all="ignore"):
+            found: Any = self.minimizer(y, weights)
+        if found is not None and (np.size(found) != 1 or np.isnan(found)):
+            raise ValueError(f"loss {type(self).__name__}.minimizer must return one number, not NaN, got {found!r}")
+        return None if found is None else float(np.ravel(found)[0])
 
-    @abstractmethod
-    def _value(self, t: Floats, y: Floats) -> Any: ...
+    def _open_domain(self) -> Interval:
+        """Return the part of the domain on which the formulas may be called."""
+        low, high = read_interval(self.domain() if callable(self.domain) else self.domain, "the domain of the loss")
+        return (
+            low if math.isinf(low) else max(math.nextafter(low, math.inf), low + _NEAR_ZERO),
+            high if math.isinf(high) else min(math.nextafter(high, -math.inf), high - _NEAR_ZERO),
+        )
 
-    @abstractmethod
-    def _derivative(self, t: Floats, y: Floats) -> Any: ...
+    def _allowed_fits(self, bounds: Interval) -> Interval:
+        low, high = self._open_domain()
+        if max(low, bounds[0]) > min(high, bounds[1]):
+            raise ValueError(f"bounds {bounds} leave no fit within the domain {self.domain} of {self!r}")
+        return max(low, bounds[0]), min(high, bounds[1])
 
-    @abstractmethod
-    def _kernel(self) -> _core.Kernel: ...
+    def _supported_fits(self, y: Floats, weights: Floats) -> Interval:
+        """Return the predictions that so much data can support."""
+        return -math.inf, math.inf
 
-    def _check_responses(self, y: Floats) -> None:
+    def _takes_rows(self, y: Floats) -> bool:
+        """Return whether two-dimensional responses are rows of parameters. One column may be either."""
+        if y.shape[1] > 1:
+            return True
+        with np.errstate(all="ignore"):
+            return np.shape(self.derivative(np.full(2, np.clip(1.0, *self._open_domain())), y[[0, -1]])) == (2,)
+
+    def _refuse_bad_responses(self, y: Floats) -> None:
         """Raise an error for the first response that the loss does not allow."""
+        return None
 
     def _with_defaults(self, y: Floats, weights: Floats) -> Self:
         """Return the loss with any setting that depends on the data filled in."""
         return self
 
-    def _require(self, allowed: Any, y: Floats, requirement: str) -> None:
-        if not allowed.all():
-            refuse_rows(~allowed, "y", f"must be {requirement} for {self!r}, but is {float(y[~allowed][0])!r}")
+    def _with_settings(self, record: Record) -> Self:
+        """Return the loss with any such setting taken from the record of a fitted loss of its kind."""
+        return self
 
-    def _set(self, name: str, is_valid: Callable[[float], bool], requirement: str) -> None:
-        """Check a setting of a frozen loss, and store it as a float."""
-        argument = f"{name} of {type(self).__name__}"
-        number = read_real(getattr(self, name), argument)
-        if not (math.isfinite(number) and is_valid(number)):
-            raise ValueError(f"{argument} must be {requirement}, got {number!r}")
-        object.__setattr__(self, name, number)
+    def _refuse_unfittable(self, y: Floats, limits: Interval) -> None:
+        """Raise an error if it is plain in advance that a fit within `limits` would be wrong."""
+        if not self._is_convex_on_another_scale:
+            refuse_if_not_convex(self._checked_formula, y, limits)
 
+    def _as_function(self, y: Floats, weights: Floats, bounds: Interval) -> Objective:
+        """Return the loss as the core calls it, on the scale of the fits and off any grid."""
+        limits = self._allowed_fits(bounds)
+        minimizer = None if type(self).minimizer is Loss.minimizer else self._checked_minimizer
+        landmarks, trusted = find_landmarks(counted(y, weights), limits), self._is_convex_on_another_scale
+        return Objective(*by_callbacks(self._checked_formula, minimizer, y, landmarks, trusted), limits)
 
-def _elementwise(formula: Callable[[Floats, Floats], Any], t: ArrayLike, y: ArrayLike) -> Floats:
-    # Poles are expected, and `where` evaluates the branch that it discards too.
-    with np.errstate(all="ignore"):
-        result: Floats = formula(np.asarray(t, np.float64), np.asarray(y, np.float64))[()]
-    return result
+    def _as_objective(self, y: Floats, weights: Floats, bounds: Interval) -> Objective:
+        """Return what the core is to minimise for the exact fit."""
+        self._refuse_unfittable(counted(y, weights), self._allowed_fits(bounds))
+        return self._as_function(y, weights, bounds)
+
+    def _slopes_around(self, fits: Floats, y: Floats, margin: Floats, bounds: Interval) -> tuple[bool, Floats, Floats]:
+        """Return whether the fits are allowed, and their slopes to the right and left: infinite against a bound."""
+        low, high = self._allowed_fits(bounds)
+        above, below = fits + margin, fits - margin
+        rises = np.where(above >= high, np.inf, self._checked_formula("derivative", np.clip(above, low, high), y))
+        falls = np.where(below <= low, -np.inf, self._checked_formula("left_derivative", np.clip(below, low, high), y))
+        return bool(np.all((above >= low) & (below <= high))), rises, falls
+
+    def _to_record(self) -> Record:
+        """Describe the loss for a file. Without settings, it is code that `load` must be given again."""
+        return {"name": type(self).__name__, "settings": None, "grid_step": None}

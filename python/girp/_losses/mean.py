@@ -2,25 +2,26 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from girp import _core
-from girp._losses.base import NativeLoss
-from girp._typing import Floats
+from girp._losses.built_in import BuiltInLoss
+from girp._typing import Floats, Interval
 
 
-class MeanLoss(NativeLoss):
+class MeanLoss(BuiltInLoss):
     """A loss whose derivative is ``t - y`` times a positive function of `t`."""
 
-    def _kernel(self) -> _core.Kernel:
-        return _core.Kernel.mean()
-
-
-def _times(y: Floats, factor: Floats) -> Any:
-    """Multiply, with zero times infinity equal to zero."""
-    return np.where(y == 0, 0.0, y * factor)
+    def _supported_fits(self, y: Floats, weights: Floats) -> Interval:
+        """Stay half an event short of the poles of the likelihood."""
+        y, weights = y[weights > 0], weights[weights > 0] / weights.max()
+        low, high = self.domain
+        # Where rows are outcomes, an event is the lightest row; where they are amounts, the smallest one seen.
+        events = weights if np.isfinite(high) else (weights * y)[y > 0]
+        if len(events) == 0:
+            return low + 1e-15, high
+        half_event = max(float(events.min()) / 2 / (weights.sum() + weights.min()), 1e-15 * y.max(), 1e-300)
+        return low + half_event, high - half_event
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,6 @@ class Squared(MeanLoss):
     >>> girp.fit([0, 1, 2], [3, 1, 5], girp.Squared()).fitted()
     array([2., 2., 5.])
     """
-
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return (t - y) ** 2
-
-    def _derivative(self, t: Floats, y: Floats) -> Any:
-        return 2 * (t - y)
 
 
 @dataclass(frozen=True)
@@ -52,13 +47,7 @@ class Poisson(MeanLoss):
 
     domain = (0.0, math.inf)
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return np.where(t < 0, np.inf, t - _times(y, np.log(t)))
-
-    def _derivative(self, t: Floats, y: Floats) -> Any:
-        return 1 - np.where(y == 0, 0.0, y / t)
-
-    def _check_responses(self, y: Floats) -> None:
+    def _refuse_bad_responses(self, y: Floats) -> None:
         self._require(y >= 0, y, "non-negative")
 
 
@@ -74,13 +63,7 @@ class Bernoulli(MeanLoss):
 
     domain = (0.0, 1.0)
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return np.where((t < 0) | (t > 1), np.inf, 0.0 - _times(y, np.log(t)) - _times(1 - y, np.log1p(-t)))
-
-    def _derivative(self, t: Floats, y: Floats) -> Any:
-        return _times(1 - y, 1 / (1 - t)) - np.where(y == 0, 0.0, y / t)
-
-    def _check_responses(self, y: Floats) -> None:
+    def _refuse_bad_responses(self, y: Floats) -> None:
         self._require((y >= 0) & (y <= 1), y, "between 0 and 1")
 
 
@@ -95,14 +78,9 @@ class Gamma(MeanLoss):
     """
 
     domain = (0.0, math.inf)
+    _is_convex_on_another_scale = True
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return np.where(t <= 0, np.inf, (np.log(t) - np.log(y)) + (y / t - 1))
-
-    def _derivative(self, t: Floats, y: Floats) -> Any:
-        return (1 - y / t) / t
-
-    def _check_responses(self, y: Floats) -> None:
+    def _refuse_bad_responses(self, y: Floats) -> None:
         self._require(y > 0, y, "positive")
 
 
@@ -123,29 +101,14 @@ class Tweedie(MeanLoss):
     """
 
     power: float
+    _is_convex_on_another_scale = True
 
     def __post_init__(self) -> None:
         self._set("power", lambda power: not 0 < power < 1, "finite, and at most 0 or at least 1")
         if self.power != 0:
             object.__setattr__(self, "domain", Poisson.domain)
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        if self.power == 0:
-            return Squared()._value(t, y) / 2
-        if self.power == 1:
-            return Poisson()._value(t, y) - Poisson()._value(y, y)
-        if self.power == 2:
-            return Gamma()._value(t, y)
-        one, two = 1 - self.power, 2 - self.power
-        deviance = np.maximum(y, 0) ** two / (one * two) - _times(y, t**one) / one + t**two / two
-        return np.where((t < 0) | ((t == 0) & (self.power > 2)), np.inf, deviance)
-
-    def _derivative(self, t: Floats, y: Floats) -> Any:
-        if self.power <= 0:
-            return (t - y) * t**-self.power
-        return Poisson()._derivative(t, y) * t ** (1 - self.power)
-
-    def _check_responses(self, y: Floats) -> None:
+    def _refuse_bad_responses(self, y: Floats) -> None:
         if self.power >= 2:
             self._require(y > 0, y, "positive")
         elif self.power >= 1:

@@ -2,20 +2,18 @@
 
 import copy
 import math
-from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from girp import _core
-from girp._losses.base import NativeLoss
-from girp._typing import Floats
+from girp._losses.built_in import BuiltInLoss
+from girp._typing import Floats, Record
 
 
 @dataclass(frozen=True)
-class Huber(NativeLoss):
+class Huber(BuiltInLoss):
     """Huber's loss: ``(t - y)² / 2`` within `delta` of the response, then ``delta (|t - y| - delta / 2)``.
 
     Parameters
@@ -35,27 +33,22 @@ class Huber(NativeLoss):
         if self.delta is not None:
             self._set("delta", lambda delta: delta > 0, "positive and finite")
 
-    def _known_delta(self) -> float:
+    def _kernel(self) -> _core.Kernel:
         if self.delta is None:
             raise ValueError("delta of Huber is not set; give one, or use path.loss, in which a fit has set it")
-        return self.delta
-
-    def _value(self, t: Floats, y: Floats) -> Any:
-        distance = np.abs(t - y)
-        capped = np.minimum(distance, self._known_delta())
-        return capped * (distance - capped / 2)
-
-    def _derivative(self, t: Floats, y: Floats) -> Any:
-        return np.clip(t - y, -self._known_delta(), self._known_delta())
-
-    def _kernel(self) -> _core.Kernel:
-        return _core.Kernel.huber(self._known_delta())
+        return super()._kernel()
 
     def _with_defaults(self, y: Floats, weights: Floats) -> Self:
-        if self.delta is not None:
-            return self
+        is_open = self.delta is None and y.ndim == 1
+        return self._with_delta(_standard_deviation(y, weights) or 1.0) if is_open else self
+
+    def _with_settings(self, record: Record) -> Self:
+        is_open = self.delta is None and record["name"] == "Huber" and record["settings"]
+        return self._with_delta(record["settings"]["delta"]) if is_open else self
+
+    def _with_delta(self, delta: float) -> Self:
         resolved = copy.copy(self)
-        object.__setattr__(resolved, "delta", _standard_deviation(y, weights) or 1.0)
+        object.__setattr__(resolved, "delta", delta)
         return resolved
 
 
@@ -71,7 +64,7 @@ def _standard_deviation(y: Floats, weights: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Expectile(NativeLoss):
+class Expectile(BuiltInLoss):
     """The asymmetric squared loss ``|1(t >= y) - level| (t - y)²``.
 
     Parameters
@@ -90,33 +83,9 @@ class Expectile(NativeLoss):
     def __post_init__(self) -> None:
         self._set("level", lambda level: 0 < level < 1, "strictly between 0 and 1")
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return self._derivative(t, y) * (t - y) / 2
-
-    def _derivative(self, t: Floats, y: Floats) -> Any:
-        return 2 * np.abs((t >= y) - self.level) * (t - y)
-
-    def _kernel(self) -> _core.Kernel:
-        return _core.Kernel.expectile(self.level)
-
-
-class KinkedLoss(NativeLoss):
-    """A loss whose two derivatives differ somewhere. Subclasses give both in one formula."""
-
-    def left_derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
-        t, y = np.asarray(t, np.float64), np.asarray(y, np.float64)
-        slope: Floats = self._slope(t, y, np.greater)[()]
-        return slope
-
-    def _derivative(self, t: Floats, y: Floats) -> Any:
-        return self._slope(t, y, np.greater_equal)
-
-    @abstractmethod
-    def _slope(self, t: Floats, y: Floats, is_past: np.ufunc) -> Any: ...
-
 
 @dataclass(frozen=True)
-class PNorm(KinkedLoss):
+class PNorm(BuiltInLoss):
     """The loss ``|t - y|^p``.
 
     Parameters
@@ -135,18 +104,9 @@ class PNorm(KinkedLoss):
     def __post_init__(self) -> None:
         self._set("p", lambda p: p >= 1, "finite and at least 1")
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return np.abs(t - y) ** self.p
-
-    def _slope(self, t: Floats, y: Floats, is_past: np.ufunc) -> Any:
-        return np.where(is_past(t, y), self.p, -self.p) * np.abs(t - y) ** (self.p - 1)
-
-    def _kernel(self) -> _core.Kernel:
-        return Absolute()._kernel() if self.p == 1 else _core.Kernel.p_norm(self.p)
-
 
 @dataclass(frozen=True)
-class Absolute(KinkedLoss):
+class Absolute(BuiltInLoss):
     """The loss ``|t - y|``, whose fits are medians.
 
     Examples
@@ -155,18 +115,9 @@ class Absolute(KinkedLoss):
     array([2., 2., 2.])
     """
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return np.abs(t - y)
-
-    def _slope(self, t: Floats, y: Floats, is_past: np.ufunc) -> Any:
-        return np.where(is_past(t, y), 1.0, -1.0)
-
-    def _kernel(self) -> _core.Kernel:
-        return _core.Kernel.quantile(1.0, 1.0)
-
 
 @dataclass(frozen=True)
-class Quantile(KinkedLoss):
+class Quantile(BuiltInLoss):
     """The pinball loss: ``level (y - t)`` below the response and ``(1 - level) (t - y)`` above it.
 
     Parameters
@@ -185,18 +136,9 @@ class Quantile(KinkedLoss):
     def __post_init__(self) -> None:
         self._set("level", lambda level: 0 < level < 1, "strictly between 0 and 1")
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return self._derivative(t, y) * (t - y)
-
-    def _slope(self, t: Floats, y: Floats, is_past: np.ufunc) -> Any:
-        return is_past(t, y) - self.level
-
-    def _kernel(self) -> _core.Kernel:
-        return _core.Kernel.quantile(self.level, 1 - self.level)
-
 
 @dataclass(frozen=True)
-class EpsilonInsensitive(KinkedLoss):
+class EpsilonInsensitive(BuiltInLoss):
     """The loss ``max(0, |t - y| - epsilon)``, which ignores small errors.
 
     Parameters
@@ -215,18 +157,9 @@ class EpsilonInsensitive(KinkedLoss):
     def __post_init__(self) -> None:
         self._set("epsilon", lambda epsilon: 0 <= epsilon <= 1e290, "between 0 and 1e290")
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return np.maximum(np.abs(t - y) - self.epsilon, 0)
-
-    def _slope(self, t: Floats, y: Floats, is_past: np.ufunc) -> Any:
-        return is_past(t, y - self.epsilon) - 1.0 + is_past(t, y + self.epsilon)
-
-    def _kernel(self) -> _core.Kernel:
-        return _core.Kernel.epsilon_insensitive(self.epsilon)
-
 
 @dataclass(frozen=True)
-class Hinge(KinkedLoss):
+class Hinge(BuiltInLoss):
     """The loss ``max(0, 1 - t y)`` for responses -1 and 1. Its fit is a best monotone classifier.
 
     Examples
@@ -235,14 +168,5 @@ class Hinge(KinkedLoss):
     array([-1.,  1.,  1.,  1.])
     """
 
-    def _value(self, t: Floats, y: Floats) -> Any:
-        return np.maximum(1 - t * y, 0)
-
-    def _slope(self, t: Floats, y: Floats, is_past: np.ufunc) -> Any:
-        return is_past(t, y) - np.where(y > 0, 1.0, 0.0)
-
-    def _kernel(self) -> _core.Kernel:
-        return _core.Kernel.hinge()
-
-    def _check_responses(self, y: Floats) -> None:
+    def _refuse_bad_responses(self, y: Floats) -> None:
         self._require(np.abs(y) == 1, y, "-1 or 1")

@@ -1,23 +1,19 @@
-"""One file of named arrays under a JSON header, with a version and a checksum."""
+"""One record in a file: its arrays under a JSON header, with a version and a checksum."""
 
 import json
 import math
-import os
-import secrets
-import shutil
 import struct
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import IO, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from girp._typing import AnyArray
+from girp._storage import version_1
+from girp._storage.files import File, describe, reading, replacing
+from girp._storage.records import blaming, require
+from girp._typing import AnyArray, Record
 
-File: TypeAlias = str | os.PathLike[str] | IO[bytes]
-
-VERSION = 1
+VERSION = 2
 _MAGIC = b"\x89GIRP\r\n\n"
 # The magic, the version and the length of the header.
 _PREFIX = struct.Struct("<8sIQ")
@@ -25,15 +21,12 @@ _CHECKSUM = struct.Struct("<I")
 _DTYPES = ("<f8", "<u4", "<c16")
 
 
-def describe(file: File) -> str:
-    return f"file {os.fspath(file)!r}" if isinstance(file, str | os.PathLike) else "file"
-
-
-def write_container(file: File, header: dict[str, Any], arrays: dict[str, AnyArray]) -> None:
-    arrays = {name: np.ascontiguousarray(array, array.dtype.newbyteorder("<")) for name, array in arrays.items()}
+def write_container(file: File, record: Record) -> None:
+    arrays: dict[str, AnyArray] = {}
+    header = _set_arrays_aside(record, "", arrays)
     listing = [{"name": name, "dtype": array.dtype.str, "shape": array.shape} for name, array in arrays.items()]
-    text = json.dumps({**header, "arrays": listing}).encode()
-    with _replacing(file) as stream:
+    text = json.dumps({**header, "arrays": listing}, separators=(",", ":")).encode()
+    with replacing(file) as stream:
         checksum = 0
         for part in (_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *(a.tobytes() for a in arrays.values())):
             stream.write(part)
@@ -41,10 +34,10 @@ def write_container(file: File, header: dict[str, Any], arrays: dict[str, AnyArr
         stream.write(_CHECKSUM.pack(checksum))
 
 
-def read_container(file: File) -> tuple[dict[str, Any], dict[str, AnyArray]]:
-    """Return the header and the arrays. No size that the file claims is allocated before it is checked."""
+def read_container(file: File) -> Record:
+    """Return the record, in the present format. No size that the file claims is allocated before it is checked."""
     where = describe(file)
-    with _reading(file) as stream:
+    with reading(file) as stream:
         prefix = stream.read(_PREFIX.size)
         if not prefix or not prefix.startswith(_MAGIC[: len(prefix)]):
             raise ValueError(f"{where} is not a saved girp model")
@@ -59,25 +52,33 @@ def read_container(file: File) -> tuple[dict[str, Any], dict[str, AnyArray]]:
     body, (checksum,) = body[: -_CHECKSUM.size], _CHECKSUM.unpack(body[-_CHECKSUM.size :])
     if zlib.crc32(body, zlib.crc32(prefix)) != checksum:
         raise ValueError(f"{where} is truncated or corrupt: its checksum does not match")
-    with blaming(file):
+    with blaming(where):
         require(version >= 1, "its version is 0")
         header = json.loads(bytes(body[:header_length]))
-        return header, _read_arrays(header["arrays"], body[header_length:])
+        arrays = _read_arrays(header.pop("arrays"), body[header_length:])
+        record: Record = version_1.migrate(header, arrays) if version == 1 else _put_arrays_back(header, arrays)
+        return record
 
 
-def require(condition: object, problem: str) -> None:
-    if not condition:
-        raise ValueError(problem)
+def _set_arrays_aside(value: Any, path: str, arrays: dict[str, AnyArray]) -> Any:
+    """Return `value` with each array replaced by its name, which is its path within the record."""
+    if isinstance(value, dict):
+        return {key: _set_arrays_aside(item, f"{path}.{key}", arrays) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_set_arrays_aside(item, f"{path}.{index}", arrays) for index, item in enumerate(value)]
+    if isinstance(value, np.ndarray):
+        arrays[path[1:]] = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
+        return {"array": path[1:]}
+    return value
 
 
-@contextmanager
-def blaming(file: File) -> Iterator[None]:
-    """Report any failure to make sense of the contents as a fault of the file."""
-    try:
-        yield
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as error:
-        problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
-        raise ValueError(f"{describe(file)} is inconsistent: {problem}") from error
+def _put_arrays_back(value: Any, arrays: dict[str, AnyArray]) -> Any:
+    if isinstance(value, list):
+        return [_put_arrays_back(item, arrays) for item in value]
+    if isinstance(value, dict) and "array" in value:
+        # An array is used once, so a small file cannot stand for a huge model.
+        return arrays.pop(value["array"])
+    return {key: _put_arrays_back(item, arrays) for key, item in value.items()} if isinstance(value, dict) else value
 
 
 def _read_arrays(listing: list[dict[str, Any]], data: memoryview) -> dict[str, AnyArray]:
@@ -93,49 +94,3 @@ def _read_arrays(listing: list[dict[str, Any]], data: memoryview) -> dict[str, A
         data = data[size:]
     require(len(data) == 0, "it has bytes that belong to no array")
     return arrays
-
-
-def _require_binary(file: Any, method: str) -> None:
-    if not hasattr(file, method) or hasattr(file, "encoding"):
-        raise TypeError(f"file must be a path or a file opened in binary mode, got {type(file).__name__}")
-
-
-@contextmanager
-def _reading(file: File) -> Iterator[IO[bytes]]:
-    if isinstance(file, str | os.PathLike):
-        with open(file, "rb") as stream:
-            yield stream
-    else:
-        _require_binary(file, "read")
-        yield file
-
-
-@contextmanager
-def _replacing(file: File) -> Iterator[IO[bytes]]:
-    """Write beside the target and rename, so that a failure leaves any old file as it was."""
-    if not isinstance(file, str | os.PathLike):
-        _require_binary(file, "write")
-        yield file
-        return
-    target = os.path.realpath(file)
-    if os.path.exists(target) and not os.path.isfile(target):
-        # A device or a pipe must not be replaced, and a directory raises its usual error.
-        with open(file, "wb") as stream:
-            yield stream
-        return
-    scratch = os.path.join(os.path.dirname(target), f".girp-{secrets.token_hex(8)}.tmp")
-    try:
-        with open(scratch, "xb") as stream:
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, scratch)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(scratch, target)
-    except OSError as error:
-        if error.filename == scratch:
-            error.filename = os.fspath(file)
-        raise
-    finally:
-        with suppress(OSError):
-            os.remove(scratch)

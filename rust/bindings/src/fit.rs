@@ -1,109 +1,15 @@
-//! Losses, and the fit.
+//! The fit.
 
-use girp_core::loss::{self, BatchLoss, Interval, Line, Sample, Side};
-use girp_core::{Objective, Options, Samples};
+use girp_core::{Options, Samples};
+use numpy::PyReadonlyArray1;
 use numpy::prelude::*;
-use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::Array;
+use crate::loss::Kernel;
 use crate::order::Order;
 use crate::path::Tree;
-use crate::watch::{Watch, call_python};
-
-/// A loss written in Python, as two callbacks on arrays.
-struct Callbacks {
-    line: Line,
-    slopes: Py<PyAny>,
-    minimizer: Option<Py<PyAny>>,
-}
-
-impl BatchLoss for Callbacks {
-    fn line(&self) -> Line {
-        self.line
-    }
-
-    fn slopes(&self, t: Vec<f64>, y: Vec<f64>, side: Side) -> girp_core::Result<Vec<f64>> {
-        call_python(|py| {
-            let slopes = self.slopes.bind(py).call1((t.into_pyarray(py), y.into_pyarray(py), side == Side::Left))?;
-            Ok(slopes.extract::<PyReadonlyArray1<f64>>()?.to_vec()?)
-        })
-    }
-
-    fn minimizer(&self, samples: &[Sample]) -> girp_core::Result<Option<f64>> {
-        let Some(minimizer) = &self.minimizer else { return Ok(None) };
-        call_python(|py| {
-            let column = |field: fn(&Sample) -> f64| PyArray1::from_iter(py, samples.iter().map(field));
-            minimizer.bind(py).call1((column(|s| s.y), column(|s| s.weight)))?.extract()
-        })
-    }
-}
-
-enum Kind {
-    Native(Box<dyn loss::Loss + Send>),
-    Batch(Callbacks),
-}
-
-/// A loss in the form that the core takes.
-#[pyclass(frozen, module = "girp._core")]
-pub struct Kernel(Kind);
-
-impl Kernel {
-    fn native(loss: impl loss::Loss + Send + 'static) -> Self {
-        Self(Kind::Native(Box::new(loss)))
-    }
-}
-
-#[pymethods]
-impl Kernel {
-    #[staticmethod]
-    fn mean() -> Self {
-        Self::native(loss::Mean)
-    }
-
-    #[staticmethod]
-    fn huber(delta: f64) -> Self {
-        Self::native(loss::Huber { delta })
-    }
-
-    #[staticmethod]
-    fn p_norm(p: f64) -> Self {
-        Self::native(loss::PNorm { p })
-    }
-
-    #[staticmethod]
-    fn expectile(level: f64) -> Self {
-        Self::native(loss::Expectile { level })
-    }
-
-    #[staticmethod]
-    fn quantile(falling: f64, rising: f64) -> Self {
-        Self::native(loss::Quantile { falling, rising })
-    }
-
-    #[staticmethod]
-    fn epsilon_insensitive(epsilon: f64) -> Self {
-        Self::native(loss::EpsilonInsensitive { epsilon })
-    }
-
-    #[staticmethod]
-    fn hinge() -> Self {
-        Self::native(loss::Hinge)
-    }
-
-    #[staticmethod]
-    #[pyo3(signature = (slopes, minimizer, *, start, step, integer, trusted))]
-    fn batch(
-        slopes: Py<PyAny>,
-        minimizer: Option<Py<PyAny>>,
-        start: f64,
-        step: f64,
-        integer: bool,
-        trusted: bool,
-    ) -> Self {
-        Self(Kind::Batch(Callbacks { line: Line { start, step, integer, trusted }, slopes, minimizer }))
-    }
-}
+use crate::watch::Watch;
+use crate::{Array, interval};
 
 /// The attributes read from the Python layer's settings.
 #[derive(FromPyObject)]
@@ -126,14 +32,9 @@ pub fn fit<'py>(
 ) -> PyResult<(Tree, Array<'py, f64>, Array<'py, u32>, bool)> {
     let (py, order, y, weights) = (order.py(), order.get(), y.as_slice()?, weights.as_slice()?);
     let Settings { max_splits, min_group_size, threads } = settings;
-    let options = Options { bounds: Interval { low: bounds[0], high: bounds[1] }, max_splits, min_group_size };
-    let found = Watch { size: order.size, threads, progress: progress.as_ref() }.run(py, |runtime| {
-        let objective = match &kernel.0 {
-            Kind::Native(loss) => Objective::Native(&**loss),
-            Kind::Batch(callbacks) => Objective::Batch(callbacks),
-        };
-        girp_core::fit(order.core(), y, weights, objective, &options, runtime)
-    })?;
+    let options = Options { bounds: interval(bounds), max_splits, min_group_size };
+    let found = Watch { size: order.size, threads, progress: progress.as_ref() }
+        .run(py, |runtime| girp_core::fit(order.core(), y, weights, kernel.objective(), &options, runtime))?;
     Ok((Tree(found.tree), found.gains.into_pyarray(py), found.leaf_of_node.into_pyarray(py), found.converged))
 }
 

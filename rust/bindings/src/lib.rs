@@ -3,16 +3,22 @@
 //! Arrays must be contiguous and of the exact type. The Python layer passes its own copies, so no other
 //! thread can change them while the GIL is released.
 
-mod curves;
+mod additive;
 mod fit;
+mod loss;
 mod order;
 mod path;
 mod watch;
 
+use girp_core::loss::Interval;
 use numpy::{Element, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::{PyResult, exceptions::PyTypeError};
 
 type Array<'py, T> = pyo3::Bound<'py, numpy::PyArray1<T>>;
+
+fn interval([low, high]: [f64; 2]) -> Interval {
+    Interval { low, high }
+}
 
 /// The entries of a matrix, row by row. `as_slice` alone would accept Fortran order too.
 fn row_major<'a, T: Element>(matrix: &'a PyReadonlyArray2<T>) -> PyResult<&'a [T]> {
@@ -23,8 +29,9 @@ fn row_major<'a, T: Element>(matrix: &'a PyReadonlyArray2<T>) -> PyResult<&'a [T
 mod _core {
     #[pymodule_export]
     use super::{
-        curves::{Design, interpolate},
-        fit::{Kernel, distinct_samples, fit},
+        additive::Additive,
+        fit::{distinct_samples, fit},
+        loss::Kernel,
         order::{DominanceIndex, Order},
         path::Tree,
     };

@@ -32,7 +32,7 @@ impl Order {
         }
     }
 
-    fn points(&self) -> PyResult<&Arc<Points>> {
+    pub fn points(&self) -> PyResult<&Arc<Points>> {
         match &self.kind {
             Kind::Points(points) => Ok(points),
             Kind::Dag(_) => Err(PyTypeError::new_err("this order has no coordinates")),

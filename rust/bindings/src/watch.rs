@@ -7,6 +7,9 @@ use pyo3::prelude::*;
 /// A job on at most this many numbers ends within milliseconds, and is not worth starting threads for.
 const SMALL_JOB: usize = 4096;
 
+/// One this small keeps the GIL, since winning it back from a busy thread would take far longer than the job.
+const TINY_JOB: usize = 64;
+
 /// How a job is to be run.
 pub struct Watch<'a> {
     /// The count of numbers in its input.
@@ -24,12 +27,16 @@ impl Watch<'_> {
         let monitor = |fraction: f64| {
             call_python(|py| self.progress.map_or(Ok(()), |progress| progress.call1(py, (fraction,)).map(drop)))
         };
-        py.detach(|| match self.size {
+        detach(py, self.size, || match self.size {
             ..=SMALL_JOB => job(&Runtime::inline()),
             _ => job(&Runtime::new(self.threads, &monitor)?),
         })
-        .map_err(to_exception)
     }
+}
+
+/// Runs a job on `size` numbers without the GIL.
+pub fn detach<T: Send>(py: Python, size: usize, job: impl FnOnce() -> girp_core::Result<T> + Send) -> PyResult<T> {
+    if size <= TINY_JOB { job() } else { py.detach(job) }.map_err(to_exception)
 }
 
 /// Calls back into Python, after any pending signal. An exception travels through the core unchanged.

@@ -3,21 +3,22 @@
 //! Data goes one way. [`order`] merges rows into nodes and says which lie below which. [`fit()`] splits
 //! the nodes again and again, with a [`loss`] to give slopes and a [`cut`] solver to find the set that
 //! gains most by moving. The splits form a tree, which [`path`] reads as a sequence of models.
+//! [`additive`] fits the smooth models that predict between the training points.
 //!
 //! ```
 //! use girp_core::order::{Direction, Order, Points};
-//! use girp_core::{Objective, Options, Runtime, fit, loss::Mean};
+//! use girp_core::{Objective, Options, Runtime, fit, loss::Squared};
 //!
 //! let runtime = Runtime::inline();
 //! let points = Points::new(&[0.0, 1.0, 2.0], &[Direction::Rising], &runtime)?;
 //! let y = [3.0, 1.0, 5.0];
-//! let found = fit(Order::Points(&points), &y, &[1.0; 3], Objective::Native(&Mean), &Options::default(), &runtime)?;
+//! let found = fit(Order::Points(&points), &y, &[1.0; 3], Objective::Native(&Squared), &Options::default(), &runtime)?;
 //! assert_eq!(found.tree.leaf_values(1)?, [2.0, 5.0]);
 //! assert_eq!(found.leaf_of_node, [0, 0, 1]);
 //! # Ok::<(), girp_core::Error>(())
 //! ```
 
-pub mod curves;
+pub mod additive;
 pub mod cut;
 mod error;
 mod fit;
@@ -29,7 +30,8 @@ mod runtime;
 mod sum;
 
 pub use error::{Error, Result};
-pub use fit::{Fit, Objective, Options, Samples, fit};
+pub use fit::{Fit, Options, Samples, fit};
+pub use loss::Objective;
 pub use runtime::{Runtime, Workers};
 
 /// Marks a missing node in arrays of node numbers.

@@ -19,9 +19,23 @@ pub fn ensure(bytes: usize) -> Result<()> {
     Ok(())
 }
 
-/// Copies a list that may be too large for the memory left.
+/// An empty list with room for `len` items.
+pub fn with_capacity<T>(len: usize) -> Result<Vec<T>> {
+    let mut list = Vec::new();
+    list.try_reserve_exact(len).map_err(|_| Error::OutOfMemory(len.saturating_mul(size_of::<T>())))?;
+    Ok(list)
+}
+
+/// Gathers a list that may be too large for the memory left.
+pub fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
+    let mut list = with_capacity(items.len())?;
+    list.extend(items);
+    Ok(list)
+}
+
+/// Copies such a list.
 pub fn copy<T: Copy>(list: &[T]) -> Result<Vec<T>> {
-    ensure(size_of_val(list)).map(|()| list.to_vec())
+    collect(list.iter().copied())
 }
 
 /// Appends to a list whose final size cannot be bounded in advance.

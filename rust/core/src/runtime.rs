@@ -5,7 +5,7 @@
 use std::cell::Cell;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
@@ -17,6 +17,12 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const WHOLE_JOB: f64 = (1u64 << 60) as f64;
 /// Address space that a new thread needs for its stack and first allocations.
 const THREAD_BYTES: usize = 4 << 20;
+
+/// What running work sends to the calling thread.
+enum Message<Q, A, T> {
+    Question(Q, Sender<A>),
+    Done(Result<T>),
+}
 
 /// Runs computations while the calling thread watches over them.
 pub struct Runtime<'a> {
@@ -45,23 +51,43 @@ impl<'a> Runtime<'a> {
 
     /// Runs `work` to its end, or until the monitor objects.
     pub fn run<T: Send>(&self, work: impl FnOnce(&Workers) -> Result<T> + Send) -> Result<T> {
+        self.run_answering(|()| Ok(()), |_, workers| work(workers))
+    }
+
+    /// The same for work that may ask questions, which the calling thread answers one at a time.
+    pub(crate) fn run_answering<Q: Send, A: Send, T: Send>(
+        &self,
+        answer: impl Fn(Q) -> Result<A> + Sync,
+        work: impl FnOnce(&(dyn Fn(Q) -> Result<A> + Sync), &Workers) -> Result<T> + Send,
+    ) -> Result<T> {
         let workers = &self.workers;
-        let Some(pool) = &self.pool else { return work(workers) };
-        let (sender, receiver) = channel();
+        let Some(pool) = &self.pool else { return work(&answer, workers) };
         pool.in_place_scope(|scope| {
-            scope.spawn(move |_| drop(sender.send(work(workers))));
-            loop {
-                self.poll().inspect_err(|_| workers.stopped.store(true, Relaxed))?;
+            // The receiver goes before the scope waits for the work, so no question waits for ever.
+            let (sender, receiver) = channel();
+            scope.spawn(move |_| {
+                let ask = |question| {
+                    let (reply, replies) = channel();
+                    drop(sender.send(Message::Question(question, reply)));
+                    replies.recv().map_err(|_| Error::Stopped)
+                };
+                drop(sender.send(Message::Done(work(&ask, workers))));
+            });
+            let watch = || loop {
+                self.poll()?;
                 match receiver.recv_timeout(POLL_INTERVAL) {
-                    Ok(result) => return result,
+                    Ok(Message::Done(result)) => return result,
+                    Ok(Message::Question(question, reply)) => drop(reply.send(answer(question)?)),
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => return Err(Error::Stopped),
                 }
-            }
+            };
+            watch().inspect_err(|_| workers.stopped.store(true, Relaxed))
         })
     }
 
-    fn poll(&self) -> Result<()> {
+    /// Reports to the monitor, if that is due. Long work on the calling thread calls this often.
+    pub(crate) fn poll(&self) -> Result<()> {
         if self.last_poll.get().elapsed() < POLL_INTERVAL {
             return Ok(());
         }

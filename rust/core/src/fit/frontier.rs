@@ -51,7 +51,7 @@ impl<'g> Frontier<'g> {
     }
 
     /// Cuts a wave of groups for each round of calls to the loss.
-    pub fn grow_in_waves(mut self, grower: &Grower, loss: &dyn BatchLoss, runtime: &Runtime) -> Result<Vec<Split>> {
+    pub fn grow_in_waves(mut self, grower: &Grower, loss: BatchLoss, runtime: &Runtime) -> Result<Vec<Split>> {
         // A wide wave needs few calls; a narrow one wastes few cuts.
         let width = (self.max_splits / 4).max(2);
         loop {

@@ -3,13 +3,13 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::Options;
 use super::descent::{Descent, Moves};
 use super::group::{Group, Spare};
 use super::samples::Size;
 use super::sequence::Split;
-use super::{Objective, Options};
 use crate::cut::Method;
-use crate::loss::{self, BatchLoss, Loss, Side};
+use crate::loss::{BatchLoss, Loss, Objective, Side};
 use crate::order::Order;
 use crate::{Error, Result, Runtime, Workers};
 
@@ -86,15 +86,15 @@ impl<'a> Grower<'a> {
         match objective {
             Objective::Native(loss) => runtime.run(|workers| set_value(root, loss, workers)),
             Objective::Batch(loss) => {
-                root.value = loss.line().start;
-                self.set_batch_values(vec![root], loss)
+                root.value = loss.line.start;
+                self.set_batch_values(vec![root], loss, runtime)
             }
         }
     }
 
-    fn set_batch_values(&self, groups: Vec<&mut Group>, loss: &dyn BatchLoss) -> Result<()> {
+    fn set_batch_values(&self, groups: Vec<&mut Group>, loss: BatchLoss, runtime: &Runtime) -> Result<()> {
         let problems: Vec<_> = groups.iter().map(|group| (&*group.samples, group.bounds, group.value)).collect();
-        let values = loss::minimizers(loss, &problems, self.options.bounds)?;
+        let values = loss.minimizers(&problems, self.options.bounds, || runtime.poll())?;
         groups.into_iter().zip(values).for_each(|(group, value)| group.value = value + 0.0);
         Ok(())
     }
@@ -123,15 +123,15 @@ impl<'a> Grower<'a> {
     pub fn divide_batch<'g>(
         &self,
         groups: Vec<Group<'g>>,
-        loss: &dyn BatchLoss,
+        loss: BatchLoss,
         runtime: &Runtime,
     ) -> Result<Vec<Option<Division<'g>>>> {
-        let integer = loss.line().integer;
+        let integer = loss.line.integer;
         let margin = |value: f64| if integer { 0.0 } else { BATCH_MARGIN * value.abs() + f64::MIN_POSITIVE };
         let moves: Vec<_> = groups.iter().map(|group| Moves::new(group, margin(group.value))).collect();
         let slopes_for = |side, point: fn(&Moves) -> Option<f64>| {
             let asked = groups.iter().zip(&moves).filter_map(|(group, moves)| Some((&*group.samples, point(moves)?)));
-            loss::weighted_slopes(loss, asked, side)
+            loss.weighted_slopes(asked, side)
         };
         let (rights, lefts) = (slopes_for(Side::Right, |m| m.up)?, slopes_for(Side::Left, |m| m.down)?);
         let (mut rights, mut lefts) = (&rights[..], &lefts[..]);
@@ -154,7 +154,7 @@ impl<'a> Grower<'a> {
                 })
             })
         })?;
-        self.set_batch_values(divisions.iter_mut().flatten().flat_map(|(_, parts)| parts).collect(), loss)?;
+        self.set_batch_values(divisions.iter_mut().flatten().flat_map(|(_, parts)| parts).collect(), loss, runtime)?;
         Ok(divisions)
     }
 

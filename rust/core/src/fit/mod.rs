@@ -16,22 +16,13 @@ use self::grow::Grower;
 pub use self::samples::Samples;
 use crate::cut::Method;
 use crate::error::require;
-use crate::loss::{BatchLoss, Interval, Loss};
+use crate::loss::{Interval, Objective};
 use crate::order::Order;
 use crate::path::Tree;
 use crate::{Result, Runtime, memory};
 
 /// A bound on the bytes that the recursion needs for each row, apart from its cut solvers.
 const BYTES_PER_ROW: usize = 256;
-
-/// The loss to minimise.
-#[derive(Clone, Copy)]
-pub enum Objective<'a> {
-    /// Evaluated on the worker threads.
-    Native(&'a dyn Loss),
-    /// Evaluated on the calling thread, for many groups at once.
-    Batch(&'a dyn BatchLoss),
-}
 
 /// Limits on a fit.
 #[derive(Clone, Copy, Debug)]

@@ -45,17 +45,20 @@ pub struct Quantile {
 }
 
 impl Loss for Quantile {
+    fn value(&self, t: f64, y: f64) -> f64 {
+        self.derivative(t, y, Side::Right) * (t - y)
+    }
+
+    fn derivative(&self, t: f64, y: f64, side: Side) -> f64 {
+        if is_past(t, side, y) { self.rising } else { -self.falling }
+    }
+
     fn minimizer(&self, responses: Responses, _: f64, workers: &Workers) -> Result<f64> {
         // Counting from the nearer end keeps the digits of an extreme level.
         let sign = if self.falling > self.rising { -1.0 } else { 1.0 };
         let mut kinks: Vec<_> = responses.samples.iter().map(|&s| Sample { y: sign * s.y, ..s }).collect();
         let share = self.falling.min(self.rising) / (self.falling + self.rising);
         Ok(sign * weighted_quantile(&mut kinks, share, workers)?)
-    }
-
-    fn slopes(&self, responses: Responses, t: f64, side: Side, slopes: &mut [f64]) -> f64 {
-        responses.write_slopes(slopes, |y| if is_past(t, side, y) { self.rising } else { -self.falling });
-        1.0
     }
 
     fn is_smooth(&self) -> bool {
@@ -70,16 +73,18 @@ pub struct EpsilonInsensitive {
 }
 
 impl Loss for EpsilonInsensitive {
+    fn value(&self, t: f64, y: f64) -> f64 {
+        ((t - y).abs() - self.epsilon).clamp(0.0, f64::INFINITY)
+    }
+
+    fn derivative(&self, t: f64, y: f64, side: Side) -> f64 {
+        f64::from(is_past(t, side, y - self.epsilon)) + f64::from(is_past(t, side, y + self.epsilon)) - 1.0
+    }
+
     fn minimizer(&self, responses: Responses, _: f64, workers: &Workers) -> Result<f64> {
         let both_kinks = |&s: &Sample| [-self.epsilon, self.epsilon].map(|shift| Sample { y: s.y + shift, ..s });
         let mut kinks: Vec<_> = responses.samples.iter().map(both_kinks).collect();
         weighted_quantile(kinks.as_flattened_mut(), 0.5, workers)
-    }
-
-    fn slopes(&self, responses: Responses, t: f64, side: Side, slopes: &mut [f64]) -> f64 {
-        let step = |kink| f64::from(is_past(t, side, kink));
-        responses.write_slopes(slopes, |y| step(y - self.epsilon) + step(y + self.epsilon) - 1.0);
-        1.0
     }
 
     fn is_smooth(&self) -> bool {
@@ -91,14 +96,17 @@ impl Loss for EpsilonInsensitive {
 pub struct Hinge;
 
 impl Loss for Hinge {
+    fn value(&self, t: f64, y: f64) -> f64 {
+        (1.0 - t * y).clamp(0.0, f64::INFINITY)
+    }
+
+    fn derivative(&self, t: f64, y: f64, side: Side) -> f64 {
+        f64::from(is_past(t, side, y)) - f64::from(y > 0.0)
+    }
+
     fn minimizer(&self, responses: Responses, _: f64, _: &Workers) -> Result<f64> {
         let [lead, weight] = accurate_sums(responses.samples, |s| [s.weight * s.y, s.weight]);
         Ok(if lead.abs() <= NOISE * weight { 0.0 } else { lead.signum() })
-    }
-
-    fn slopes(&self, responses: Responses, t: f64, side: Side, slopes: &mut [f64]) -> f64 {
-        responses.write_slopes(slopes, |y| f64::from(is_past(t, side, y)) - f64::from(y > 0.0));
-        1.0
     }
 
     fn is_smooth(&self) -> bool {

@@ -1,20 +1,47 @@
-//! Convex losses, as the recursion sees them: a group's best constant fit, and each sample's slope.
+//! Convex losses: their values, their derivatives and a group's best constant fit.
 //!
-//! Values are never needed. A [`Loss`] is native and runs on any thread. A [`BatchLoss`] is known only
-//! through a costly call, so the slopes of many groups are asked for at once.
+//! A [`Loss`] is built in, and runs on any thread. A [`BatchLoss`] is known only through its [`Formulas`] on
+//! whole arrays, which may be costly to call, so the slopes of many groups are asked for at once.
 
 mod batch;
+mod grid;
 mod kinked;
+mod link;
+mod mean;
+mod relay;
 mod root;
 mod search;
 mod smooth;
 
-pub use batch::{BatchLoss, Line};
-pub(crate) use batch::{minimizers, weighted_slopes};
-pub use kinked::{EpsilonInsensitive, Hinge, Quantile};
-pub use smooth::{Expectile, Huber, Mean, PNorm};
+use std::sync::Arc;
 
-use crate::{Result, Workers};
+pub use batch::{BatchLoss, Line};
+pub use grid::OnGrid;
+pub use kinked::{EpsilonInsensitive, Hinge, Quantile};
+pub use link::Link;
+pub use mean::{Bernoulli, Deviance, Gamma, Poisson, Squared, Tweedie};
+pub use smooth::{Expectile, Huber, PNorm};
+
+use crate::{Error, Result, Workers, memory};
+
+/// The built-in loss that the Python class of this name stands for, with valid `settings` in that class's order.
+pub fn built_in(name: &str, settings: &[f64]) -> Result<Arc<dyn Loss>> {
+    Ok(match (name, settings) {
+        ("Squared", []) => Arc::new(Squared),
+        ("Poisson", []) => Arc::new(Poisson),
+        ("Bernoulli", []) => Arc::new(Bernoulli),
+        ("Gamma", []) => Arc::new(Gamma),
+        ("Tweedie", &[power]) => Arc::new(Tweedie { power }),
+        ("Huber", &[delta]) => Arc::new(Huber { delta }),
+        ("Expectile", &[level]) => Arc::new(Expectile { level }),
+        ("Absolute", []) | ("PNorm", [1.0]) => Arc::new(Quantile { falling: 1.0, rising: 1.0 }),
+        ("PNorm", &[p]) => Arc::new(PNorm { p }),
+        ("Quantile", &[level]) => Arc::new(Quantile { falling: level, rising: 1.0 - level }),
+        ("EpsilonInsensitive", &[epsilon]) => Arc::new(EpsilonInsensitive { epsilon }),
+        ("Hinge", []) => Arc::new(Hinge),
+        _ => return Err(Error::Invalid("there is no built-in loss with this name and these settings")),
+    })
+}
 
 /// A response, and the total weight of the rows of one node that share it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -38,7 +65,14 @@ impl Interval {
     /// The whole line.
     pub const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
+    /// From the least of `values` to the greatest. NaN is passed over.
+    pub fn spanning(values: impl IntoIterator<Item = f64>) -> Self {
+        let empty = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+        values.into_iter().fold(empty, |span, value| Self { low: span.low.min(value), high: span.high.max(value) })
+    }
+
     /// The point of the interval nearest to `t`.
+    #[inline]
     pub fn clamp(self, t: f64) -> f64 {
         t.max(self.low).min(self.high)
     }
@@ -83,16 +117,84 @@ pub enum Side {
     Right,
 }
 
-/// A convex loss of the fit `t` and the response `y`.
-pub trait Loss: Sync {
+/// A convex loss of the fit `t` and the response `y`. The first three methods are all that a new one needs.
+pub trait Loss: Formulas {
+    /// The loss of one fit. It may be infinite.
+    fn value(&self, t: f64, y: f64) -> f64;
+
+    /// Its derivative in `t`, from one side.
+    fn derivative(&self, t: f64, y: f64, side: Side) -> f64;
+
     /// The middle of the constant fits that minimise the weighted loss. A search may start at `near`.
     fn minimizer(&self, responses: Responses, near: f64, workers: &Workers) -> Result<f64>;
 
     /// Writes each sample's weighted derivative at `t`, in a positive unit that it returns.
-    fn slopes(&self, responses: Responses, t: f64, side: Side, slopes: &mut [f64]) -> f64;
+    fn slopes(&self, responses: Responses, t: f64, side: Side, slopes: &mut [f64]) -> f64 {
+        responses.write_slopes(slopes, |y| self.derivative(t, y, side));
+        1.0
+    }
 
     /// Whether the two derivatives agree everywhere.
     fn is_smooth(&self) -> bool {
         true
+    }
+
+    /// The scale on which an additive model starts.
+    fn link(&self) -> Link {
+        Link::Identity
+    }
+
+    /// For a likelihood, its expected curvature at `t` on the scale of the link, up to a constant factor.
+    fn fisher_weight(&self, _t: f64) -> Option<f64> {
+        None
+    }
+
+    /// The most by which the curvature exceeds the slope over the residual. IRLS shortens its steps by this.
+    fn stiffness(&self) -> f64 {
+        1.0
+    }
+}
+
+/// A loss on whole arrays, of equal length. Results may be infinite. Responses may be mere labels of rows of
+/// parameters.
+pub trait Formulas: Send + Sync {
+    /// The loss of each fit `t` for the matching `y`.
+    fn values(&self, t: &[f64], y: &[f64]) -> Result<Vec<f64>>;
+
+    /// The derivatives, from one side.
+    fn derivatives(&self, t: &[f64], y: &[f64], side: Side) -> Result<Vec<f64>>;
+
+    /// A group's minimiser in closed form, if there is one. It is checked against the derivatives.
+    fn closed_form(&self, _samples: &[Sample]) -> Result<Option<f64>> {
+        Ok(None)
+    }
+}
+
+impl<L: Loss> Formulas for L {
+    fn values(&self, t: &[f64], y: &[f64]) -> Result<Vec<f64>> {
+        memory::collect(t.iter().zip(y).map(|(&t, &y)| self.value(t, y)))
+    }
+
+    fn derivatives(&self, t: &[f64], y: &[f64], side: Side) -> Result<Vec<f64>> {
+        memory::collect(t.iter().zip(y).map(|(&t, &y)| self.derivative(t, y, side)))
+    }
+}
+
+/// The loss to minimise.
+#[derive(Clone, Copy)]
+pub enum Objective<'a> {
+    /// Evaluated on the worker threads.
+    Native(&'a dyn Loss),
+    /// Evaluated on the calling thread, for many groups at once.
+    Batch(BatchLoss<'a>),
+}
+
+impl<'a> Objective<'a> {
+    /// Its values and derivatives on arrays.
+    pub fn formulas(self) -> &'a dyn Formulas {
+        match self {
+            Self::Native(loss) => loss,
+            Self::Batch(loss) => loss.formulas,
+        }
     }
 }

@@ -1,31 +1,10 @@
-//! Differentiable losses.
+//! Differentiable losses of the residual.
 
+use super::mean::weighted_mean;
 use super::root::{Tangent, newton};
 use super::{Loss, Responses, Side};
 use crate::sum::accurate_sums;
 use crate::{Result, Workers};
-
-/// `(t - y)² / 2`. Its tree serves every loss whose minimiser is the weighted mean: Poisson, Bernoulli,
-/// Gamma and Tweedie.
-pub struct Mean;
-
-impl Loss for Mean {
-    fn minimizer(&self, responses: Responses, _: f64, _: &Workers) -> Result<f64> {
-        let [sum, weight] = accurate_sums(responses.samples, |s| [s.weight * s.y, s.weight]);
-        let mut mean = sum / weight;
-        if responses.range.high - responses.range.low < mean.abs() {
-            // A second pass keeps every digit of responses that share a large offset.
-            let [excess] = accurate_sums(responses.samples, |s| [s.weight * (s.y - mean)]);
-            mean += excess / weight;
-        }
-        Ok(responses.range.clamp(mean))
-    }
-
-    fn slopes(&self, responses: Responses, t: f64, _: Side, slopes: &mut [f64]) -> f64 {
-        responses.write_slopes(slopes, |y| t - y);
-        1.0
-    }
-}
 
 /// Quadratic within `delta` of the response, and linear beyond.
 pub struct Huber {
@@ -33,21 +12,25 @@ pub struct Huber {
     pub delta: f64,
 }
 
-impl Huber {
-    #[inline]
-    fn slope(&self, residual: f64) -> f64 {
-        let capped = if residual < self.delta { residual } else { self.delta };
-        if capped > -self.delta { capped } else { -self.delta }
-    }
-}
-
 impl Loss for Huber {
+    fn value(&self, t: f64, y: f64) -> f64 {
+        let distance = (t - y).abs();
+        let capped = distance.min(self.delta);
+        capped * (distance - capped / 2.0)
+    }
+
+    fn derivative(&self, t: f64, y: f64, _: Side) -> f64 {
+        // Plain comparisons vectorise; `f64::clamp` checks its ends each time.
+        let capped = if t - y > self.delta { self.delta } else { t - y };
+        if capped < -self.delta { -self.delta } else { capped }
+    }
+
     fn minimizer(&self, responses: Responses, near: f64, workers: &Workers) -> Result<f64> {
         let (t, curvature) = newton(responses.range, near, workers, |t| {
             // Samples on the very edge of the quadratic zone do not count, so a flat stretch is seen at its ends.
             let reach = (self.delta - 4.0 * f64::EPSILON * (t.abs() + self.delta)).max(0.0);
             let [slope, magnitude, curvature] = accurate_sums(responses.samples, |s| {
-                let slope = s.weight * self.slope(t - s.y);
+                let slope = s.weight * self.derivative(t, s.y, Side::Right);
                 [slope, slope.abs(), if (t - s.y).abs() <= reach { s.weight } else { 0.0 }]
             });
             Tangent { slope, magnitude, curvature }
@@ -59,11 +42,6 @@ impl Loss for Huber {
         let below = ys.clone().filter(|&y| y < t).fold(responses.range.low, f64::max);
         let above = ys.filter(|&y| y > t).fold(responses.range.high, f64::min);
         Ok(below.midpoint(above))
-    }
-
-    fn slopes(&self, responses: Responses, t: f64, _: Side, slopes: &mut [f64]) -> f64 {
-        responses.write_slopes(slopes, |y| self.slope(t - y));
-        1.0
     }
 }
 
@@ -81,6 +59,14 @@ impl Expectile {
 }
 
 impl Loss for Expectile {
+    fn value(&self, t: f64, y: f64) -> f64 {
+        self.factor(t - y) * (t - y) * (t - y)
+    }
+
+    fn derivative(&self, t: f64, y: f64, _: Side) -> f64 {
+        2.0 * self.factor(t - y) * (t - y)
+    }
+
     fn minimizer(&self, responses: Responses, near: f64, workers: &Workers) -> Result<f64> {
         let (t, _) = newton(responses.range, near, workers, |t| {
             let [slope, magnitude, curvature] = accurate_sums(responses.samples, |s| {
@@ -90,11 +76,6 @@ impl Loss for Expectile {
             Tangent { slope, magnitude, curvature }
         })?;
         Ok(t)
-    }
-
-    fn slopes(&self, responses: Responses, t: f64, _: Side, slopes: &mut [f64]) -> f64 {
-        responses.write_slopes(slopes, |y| self.factor(t - y) * (t - y));
-        2.0
     }
 }
 
@@ -116,9 +97,17 @@ impl PNorm {
 }
 
 impl Loss for PNorm {
+    fn value(&self, t: f64, y: f64) -> f64 {
+        (t - y).abs().powf(self.p)
+    }
+
+    fn derivative(&self, t: f64, y: f64, _: Side) -> f64 {
+        self.p * self.slope(t - y)
+    }
+
     fn minimizer(&self, responses: Responses, _: f64, workers: &Workers) -> Result<f64> {
         // Powers are dear, so a cheap start that is close pays.
-        let mean = Mean.minimizer(responses, 0.0, workers)?;
+        let mean = weighted_mean(responses);
         let (t, _) = newton(responses.range, mean, workers, |t| {
             let unit = Self::largest_residual(responses, t);
             let [slope, magnitude, curvature] = accurate_sums(responses.samples, |s| {
@@ -135,5 +124,9 @@ impl Loss for PNorm {
         let unit = Self::largest_residual(responses, t);
         responses.write_slopes(slopes, |y| self.slope((t - y) / unit));
         self.p * self.slope(unit)
+    }
+
+    fn stiffness(&self) -> f64 {
+        (self.p - 1.0).max(1.0)
     }
 }

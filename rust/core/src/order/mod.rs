@@ -15,6 +15,7 @@ mod ranks;
 pub use dag::{Adjacency, Dag, MAX_EDGES};
 pub use index::{Bracket, DominanceIndex};
 pub use points::{Direction, Points};
+pub(crate) use ranks::rank;
 
 /// The most rows that an order can hold: ranks are 32-bit signed integers.
 pub const MAX_ROWS: usize = i32::MAX as usize - 1;

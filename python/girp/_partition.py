@@ -1,0 +1,124 @@
+"""The training rows and the tree of groups that a fit divides them into."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from girp import _core
+from girp._inputs.options import count_threads, read_interval
+from girp._losses.base import Loss
+from girp._losses.saved import restore_loss
+from girp._space import Space
+from girp._storage.records import require, take, take_value
+from girp._typing import AnyArray, Floats, Indices, Interval, Record
+
+EVERYWHERE = (-np.inf, np.inf)
+
+
+@dataclass(eq=False)
+class Partition:
+    """What a fit leaves behind, and what is derived from that on first use."""
+
+    loss: Loss
+    bounds: Interval
+    y: Floats
+    weights: Floats
+    tree: _core.Tree
+    gains: Floats
+    leaf_of_row: Indices
+    converged: bool
+    # None for a fit on a graph.
+    space: Space | None
+    known_train_loss: Floats | None = None
+    known_guide: _core.Additive | None = None
+
+    def train_loss(self) -> Floats:
+        if self.known_train_loss is None:
+            brackets = np.column_stack([self.leaf_of_row, self.leaf_of_row])
+            self.known_train_loss = self.mean_losses(brackets, "lower", self.loss, self.y, self.weights)
+        return self.known_train_loss
+
+    def require_space(self) -> Space:
+        if self.space is None:
+            raise ValueError("a path from fit_graph has no coordinates, so it cannot predict new points; use fitted()")
+        return self.space
+
+    def guide(self) -> _core.Additive:
+        if self.known_guide is None:
+            space, counted = self.require_space(), self.weights > 0
+            fits, weights = self.tree.leaf_values(self.tree.n_splits)[space.leaf_of_node], self.weights[counted]
+            function = self.loss._as_function(self.y[counted], weights, self.bounds)
+            self.known_guide = _core.Additive.fit_guide(
+                space.points,
+                fits,
+                space.schema.shapes,
+                (function.y, weights),
+                function.kernel,
+                count_threads(space.n_jobs),
+            )
+        return self.known_guide
+
+    def locate(self, matrix: Floats, rule: str) -> tuple[Indices, Floats | str]:
+        """Return the bracket of each encoded row, and the rule in the form that the tree takes."""
+        space = self.require_space()
+        if rule != "guided":
+            return space.brackets(matrix), rule
+        guesses, grid = self.guide().predict(matrix, count_threads(space.n_jobs)), self.loss._fit_grid(self.bounds)
+        return space.brackets(matrix), grid.round(guesses) if grid else guesses
+
+    def mean_losses(
+        self,
+        brackets: Indices,
+        rule: Floats | str,
+        loss: Loss,
+        y: Floats,
+        weights: Floats,
+        within: Interval = EVERYWHERE,
+    ) -> Floats:
+        """Return the weighted mean loss of the bracketed rows at every step, with predictions clipped `within`."""
+        shares = weights / weights.max()
+        shares /= np.sort(shares).sum()
+        if not shares.all():
+            counted = shares > 0
+            brackets, y, shares = brackets[counted], y[counted], shares[counted]
+            rule = rule if isinstance(rule, str) else rule[counted]
+
+        def amounts(rows: AnyArray, predictions: Floats) -> Floats:
+            return loss._checked_formula("value", predictions.clip(*within), y.take(rows, axis=0)) * shares.take(rows)
+
+        return self.tree.totals(brackets, rule, amounts)
+
+    def to_record(self) -> Record:
+        return {
+            "loss": self.loss._to_record(),
+            "bounds": [end if np.isfinite(end) else None for end in self.bounds],
+            "converged": self.converged,
+            "y": self.y,
+            "weights": self.weights,
+            "leaves": self.leaf_of_row,
+            "parents": self.tree.parents(),
+            "values": self.tree.values(),
+            "gains": self.gains,
+            "train_loss": self.train_loss(),
+            "space": self.space and self.space.to_record(),
+            "guide": self.space and self.guide().to_record(),
+        }
+
+    @classmethod
+    def from_record(cls, record: Record, given_loss: Loss | None, n_jobs: int | None) -> "Partition":
+        loss, bounds = restore_loss(record["loss"], given_loss), read_interval(record["bounds"], "bounds")
+        loss._fit_grid(bounds)
+        tree = _core.Tree(take(record, "parents", np.uint32, None), take(record, "values", np.float64, None))
+        require(np.array_equal(np.clip(tree.values(), *bounds), tree.values()), "values break the bounds")
+        weights = take(record, "weights", np.float64, None)
+        require(np.all(weights >= 0) and weights.any(), "weights are negative or all zero")
+        y = take(record, "y", np.float64, len(weights), *[None] * (loss._runs_user_code and record["y"].ndim == 2))
+        leaves = take(record, "leaves", np.uint32, len(weights))
+        require(np.array_equal(np.unique(leaves), np.arange(tree.n_splits + 1)), "leaves do not match the tree")
+        gains, converged = take(record, "gains", np.float64, tree.n_splits), take_value(record, "converged", bool)
+        train_loss = take(record, "train_loss", np.float64, tree.n_splits + 1, finite=False)
+        space = guide = None
+        if record["space"] is not None:
+            space = Space.from_record(record["space"], leaves[weights > 0], n_jobs)
+            guide = _core.Additive.from_record(record["guide"], space.schema.shapes)
+        return cls(loss, bounds, y, weights, tree, gains, leaves, converged, space, train_loss, guide)

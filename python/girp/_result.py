@@ -1,0 +1,109 @@
+"""What every fitted result can do: be saved, loaded, pickled and plotted."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from girp._inputs.options import count_threads
+from girp._inputs.schema import Schema
+from girp._losses.base import Loss
+from girp._losses.names import as_loss
+from girp._storage.container import read_container, write_container
+from girp._storage.files import File, describe
+from girp._storage.records import blaming
+from girp._typing import Floats, Record
+
+
+@dataclass(frozen=True)
+class View:
+    """One model of a result, as a plot needs it. Rows are encoded."""
+
+    title: str
+    schema: Schema
+    predict: Callable[[Floats], Floats]
+    # Each column of these shows the range and the middle of that column in training.
+    rows: Floats
+    # The response of each of those rows, if they are the training rows.
+    responses: Floats | None = None
+
+
+class Result(ABC):
+    """A subclass gives the name by which files know it: ``class IsotonicPath(Result, kind="path")``."""
+
+    _kinds: ClassVar[dict[str, type["Result"]]] = {}
+    _kind: ClassVar[str]
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind is not None:
+            cls._kind, cls._kinds[kind] = kind, cls
+
+    @abstractmethod
+    def _to_record(self) -> Record: ...
+
+    @classmethod
+    @abstractmethod
+    def _from_record(cls, record: Record, loss: Loss | None, n_jobs: int | None) -> Self:
+        """Distrust the record: an error of any usual kind is reported as a fault of the file."""
+
+    @abstractmethod
+    def _unsaved(self) -> dict[str, Any]:
+        """Return the `loss` and `n_jobs` that a pickle keeps, and a file does not."""
+
+    @abstractmethod
+    def _view(self, step: int | None, rule: str) -> View: ...
+
+    def save(self, file: File) -> None:
+        """Write this to a file that `load` opens in this and every later release.
+
+        Parameters
+        ----------
+        file : str, path or binary file
+            A file of that name is replaced at once or not at all.
+        """
+        write_container(file, {"kind": self._kind, **self._to_record()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Going through the file format keeps old pickles readable too.
+        saved = io.BytesIO()
+        self.save(saved)
+        return {"saved": saved.getvalue(), **self._unsaved()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(load(io.BytesIO(state["saved"]), loss=state["loss"], n_jobs=state["n_jobs"])))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def load(file: File, *, loss: Loss | None = None, n_jobs: int | None = None) -> Any:
+    """Open what a result's `save` method wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    file : str, path or binary file
+        A damaged, foreign or newer file raises ValueError.
+    loss : Loss, optional
+        The training loss of a path, if it was your own or a `BarlowBrunk`. Files hold no functions.
+    n_jobs : int, optional
+        Threads for predictions, as in `fit`.
+
+    Returns
+    -------
+    IsotonicPath
+        Its results equal those of the saved one, bit for bit.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.BytesIO()
+    >>> girp.fit([0, 1, 2], [3, 1, 5]).save(file)
+    >>> girp.load(io.BytesIO(file.getvalue())).fitted()
+    array([2., 2., 5.])
+    """
+    count_threads(n_jobs)
+    given, record = None if loss is None else as_loss(loss), read_container(file)
+    with blaming(describe(file)):
+        return Result._kinds[record["kind"]]._from_record(record, given, n_jobs)

@@ -1,0 +1,128 @@
+//! Additive models, and their parts as plain data for saving.
+
+use girp_core::additive::{self, Blend, Curve, Optimum, Shape, Term};
+use numpy::prelude::*;
+use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::loss::Kernel;
+use crate::order::Order;
+use crate::watch::{Watch, to_exception};
+use crate::{Array, row_major};
+
+/// The names that files give to the kinds of interaction.
+const BLENDS: [(&str, Blend); 4] =
+    [("product", Blend::Product), ("minimum", Blend::Minimum), ("union", Blend::Union), ("maximum", Blend::Maximum)];
+
+/// A curve as two rows: its knots and its values.
+type CurveArray<'py> = Bound<'py, PyArray2<f64>>;
+
+fn read_curve(array: &CurveArray) -> PyResult<Curve> {
+    let entries = array.try_readonly()?;
+    let (knots, values) = row_major(&entries)?.split_at(entries.len() / 2);
+    let values = if entries.shape()[0] == 2 { values } else { &[] };
+    Curve::new(knots.to_vec(), values.to_vec()).map_err(to_exception)
+}
+
+fn write_curve<'py>(py: Python<'py>, curve: &Curve) -> PyResult<CurveArray<'py>> {
+    [curve.knots(), curve.values()].concat().into_pyarray(py).reshape([2, curve.knots().len()])
+}
+
+/// The codes of `monotonic_cst`, and 2 for a category.
+pub fn read_shapes(codes: &[i8]) -> Vec<Shape> {
+    let shape = |code: &i8| match code {
+        1 => Shape::Rising,
+        -1 => Shape::Falling,
+        0 => Shape::Free,
+        _ => Shape::Category,
+    };
+    codes.iter().map(shape).collect()
+}
+
+/// A term as a dict.
+#[derive(FromPyObject, IntoPyObject)]
+#[pyo3(from_item_all)]
+struct TermRecord<'py> {
+    kind: String,
+    columns: Vec<usize>,
+    curves: Vec<CurveArray<'py>>,
+    missing: f64,
+}
+
+impl<'py> TermRecord<'py> {
+    fn new(py: Python<'py>, term: &Term) -> PyResult<Self> {
+        let (kind, columns, curves, missing) = match term {
+            Term::Curve { column, curve, missing } => ("curve", vec![*column], vec![curve], *missing),
+            Term::Offsets { column, offsets, missing } => ("offsets", vec![*column], vec![offsets], *missing),
+            Term::Pair { columns, scales: [first, second], blend, curve } => {
+                let name = BLENDS.iter().find(|(_, known)| known == blend).map_or("", |(name, _)| name);
+                (name, columns.to_vec(), vec![first, second, curve], 0.0)
+            }
+        };
+        let curves = curves.into_iter().map(|curve| write_curve(py, curve)).collect::<PyResult<_>>()?;
+        Ok(Self { kind: kind.into(), columns, curves, missing })
+    }
+
+    fn read(&self) -> PyResult<Term> {
+        let (blend, missing) = (BLENDS.iter().find(|(name, _)| *name == self.kind), self.missing);
+        Ok(match (self.kind.as_str(), blend, &self.columns[..], &self.curves[..]) {
+            ("curve", _, &[column], [curve]) => Term::Curve { column, curve: read_curve(curve)?, missing },
+            ("offsets", _, &[column], [offsets]) => Term::Offsets { column, offsets: read_curve(offsets)?, missing },
+            (_, Some(&(_, blend)), &[left, right], [first, second, curve]) => {
+                let (scales, curve) = ([read_curve(first)?, read_curve(second)?], read_curve(curve)?);
+                Term::Pair { columns: [left, right], scales, blend, curve }
+            }
+            _ => return Err(PyValueError::new_err("a term is not valid")),
+        })
+    }
+}
+
+/// A model as a dict.
+#[derive(FromPyObject, IntoPyObject)]
+#[pyo3(from_item_all)]
+struct Record<'py> {
+    terms: Vec<TermRecord<'py>>,
+    link: Option<CurveArray<'py>>,
+}
+
+/// A rising link of a sum of terms.
+#[pyclass(frozen, module = "girp._core")]
+pub struct Additive(pub additive::Additive);
+
+#[pymethods]
+impl Additive {
+    /// The guide of a path, from the fit of each node of its order and the response of each row.
+    #[staticmethod]
+    fn fit_guide(
+        order: &Bound<Order>,
+        fits: PyReadonlyArray1<f64>,
+        shapes: Vec<i8>,
+        rows: [PyReadonlyArray1<f64>; 2],
+        kernel: &Kernel,
+        threads: usize,
+    ) -> PyResult<Self> {
+        let (py, order, shapes) = (order.py(), order.get(), read_shapes(&shapes));
+        let optimum = Optimum { points: order.points()?, fits: fits.as_slice()? };
+        let (y, weights) = (rows[0].as_slice()?, rows[1].as_slice()?);
+        Watch::new(order.size, threads)
+            .run(py, |runtime| additive::fit_guide(optimum, &shapes, y, weights, kernel.objective(), runtime).map(Self))
+    }
+
+    #[staticmethod]
+    fn from_record(record: Record, shapes: Vec<i8>) -> PyResult<Self> {
+        let terms = record.terms.iter().map(TermRecord::read).collect::<PyResult<_>>()?;
+        let link = record.link.as_ref().map(read_curve).transpose()?;
+        additive::Additive::new(&read_shapes(&shapes), terms, link).map(Self).map_err(to_exception)
+    }
+
+    fn to_record<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
+        let terms = self.0.terms().iter().map(|term| TermRecord::new(py, term)).collect::<PyResult<_>>()?;
+        Ok(Record { terms, link: self.0.link().map(|link| write_curve(py, link)).transpose()? })
+    }
+
+    fn predict<'py>(&self, matrix: PyReadonlyArray2<'py, f64>, threads: usize) -> PyResult<Array<'py, f64>> {
+        let (py, matrix) = (matrix.py(), row_major(&matrix)?);
+        Ok(Watch::new(matrix.len(), threads).run(py, |runtime| self.0.predict(matrix, runtime))?.into_pyarray(py))
+    }
+}
