@@ -98,7 +98,7 @@ def assert_same_path(first, second, rows=slice(None)):
 
 def guide_of(path, X):
     """The guide's own predictions. `predict` clamps them between two fits, which would hide even NaN."""
-    return path._partition.guide().predict(path._partition.space.schema.encode(X), 1)
+    return path._partition.guide().predict(path._partition.space.schema.encode(X).matrix, 1)
 
 
 def run_python(code):

@@ -8,10 +8,11 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.inspection import partial_dependence
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -70,6 +71,14 @@ def test_frames_and_copies(rng, data, cls):
     assert (model.feature_names_in_.tolist(), model.monotonic_cst_.tolist()) == (list(frame), [1, 1, 1, 0])
     for other in (copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
         assert_array_equal(other.predict(frame.iloc[:, ::-1]), model.predict(frame))
+
+
+def test_groups_are_routed_to_the_splitter(data):
+    model, groups = girp.GIRPRegressorCV(cv=GroupKFold(2)), np.arange(300) % 6
+    with sklearn.config_context(enable_metadata_routing=True):
+        scores = cross_val_score(model, *data, cv=GroupKFold(3), params={"groups": groups})
+        plain = cross_val_score(girp.GIRPRegressorCV(), *data, cv=GroupKFold(3), params={"groups": groups})
+    assert min(*scores, *plain) > 0.2
 
 
 def test_folds_run_on_a_dask_cluster(data):

@@ -93,7 +93,7 @@ def test_code_zero_on_a_continuous_column_warns(data):
         girp.fit(*data, monotonic_cst=[1, 0, 1])
 
 
-def test_auto_follows_the_rank_correlation(data):
+def test_auto_finds_the_directions(data):
     X, y = data
     path = girp.fit(X * [1, -1, 1], y, monotonic_cst="auto")
     assert path.monotonic_cst.tolist() == [1, -1, 1]

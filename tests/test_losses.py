@@ -1,6 +1,8 @@
 """The formulas of the built-in losses, and losses that users write."""
 
 import dataclasses
+import io
+import threading
 
 import girp
 import numpy as np
@@ -124,6 +126,37 @@ def test_a_subclass_that_scales_a_loss_reaches_the_same_optimum(rng, data, loss)
     X, y = data[0], responses(loss, data[1], rng)
     own = girp.fit(X, y, Doubled(*dataclasses.astuple(loss)))
     assert own.train_loss[-1] == pytest.approx(2 * girp.fit(X, y, loss).train_loss[-1], rel=1e-9)
+
+
+def test_a_loss_given_by_name_keeps_its_fitted_delta(data):
+    X, y = data
+    path, spoiled = girp.fit(X, y, "huber"), np.where(y > 2, 50, y)
+    for loss in ("huber", girp.Huber(), girp.OnGrid("huber")):
+        assert_array_equal(path.evaluate(X, spoiled, loss=loss), path.evaluate(X, spoiled))
+
+
+@pytest.mark.parametrize("wrap", [lambda loss: loss, lambda loss: girp.OnGrid(loss, 0.01)])
+def test_a_path_keeps_the_loss_as_it_was(data, wrap):
+    (X, y), loss = data, PythonHuber(np.array(0.3))
+    loss.lock = threading.Lock()
+    path, same = girp.fit(X, y, wrap(loss)), girp.fit(X, y, wrap(PythonHuber(0.3)))
+    loss.delta *= 9
+    assert_array_equal(path.evaluate(X * 0.9, y), same.evaluate(X * 0.9, y))
+
+
+def test_a_loss_that_changed_from_outside_is_noticed(data):
+    shift = [0]
+    path = girp.fit(*data, custom(lambda t, y: (t - y - shift[0]) ** 2, lambda t, y: 2 * (t - y - shift[0])))
+    shift[0] = 1
+    with pytest.raises(ValueError, match="has changed since the fit"):
+        path.predict(data[0])
+
+
+def test_load_notices_a_loss_with_other_settings(data):
+    file = io.BytesIO()
+    girp.fit(*data, PythonHuber(0.3)).save(file)
+    with pytest.raises(ValueError, match=r"another loss: PythonHuber\(delta=0.31\)"):
+        girp.load(io.BytesIO(file.getvalue()), loss=PythonHuber(0.31))
 
 
 def test_an_exception_reaches_the_caller_unchanged(rng):

@@ -51,6 +51,19 @@ def test_dates_and_categories_label_their_axes():
     assert ax.get_xlim()[0] == pytest.approx(20454, abs=0.1)
 
 
+def test_both_curves_use_the_loss_that_is_asked_for(data):
+    ax = girp.plot.path(girp.fit(*data), *data, loss="absolute")
+    assert_array_equal(ax.lines[0].get_ydata(), ax.lines[1].get_ydata())
+    assert ax.get_ylabel() == "mean Absolute loss"
+
+
+def test_dollar_signs_are_not_formulas():
+    bands = ["$_1_$", "$_2_$"]
+    ax = girp.plot.fit(girp.fit({"$_a_$": pd.Categorical(bands, ordered=True)}, [1, 2]))
+    ax.figure.canvas.draw()
+    assert [label.get_text() for label in ax.get_xticklabels()] == bands
+
+
 def test_bad_arguments(data):
     path = girp.fit(*data)
     with pytest.raises(ValueError, match="X_val and y_val"):

@@ -36,6 +36,62 @@ except KeyboardInterrupt:
 
 
 @linux_only
+def test_ctrl_c_stops_the_folds_that_are_running():
+    code = """
+import os, signal, threading
+from girp._estimators import validation
+fit_problem, ends, started = validation.fit_problem, [], threading.Barrier(min(2, len(os.sched_getaffinity(0))))
+def watched(*arguments):
+    if started.wait() == 0:
+        os.kill(os.getpid(), signal.SIGINT)
+    try:
+        return fit_problem(*arguments)
+    except InterruptedError:
+        ends.append("stopped")
+        raise
+validation.fit_problem = watched
+try:
+    girp.GIRPRegressorCV(cv=2).fit(X, y)
+except KeyboardInterrupt:
+    [thread.join() for thread in threading.enumerate() if thread.daemon]
+    print(len(ends) == 2 * (started.parties - 1))
+"""
+    assert run_python(SETUP + code) == "True"
+
+
+@linux_only
+def test_folds_share_the_cores_within_a_process_pool():
+    code = """
+import multiprocessing, warnings
+from girp._estimators import validation
+def job(_):
+    warnings.simplefilter("error")
+    fit_problem, threads = validation.fit_problem, set()
+    validation.fit_problem = lambda *arguments: threads.add(arguments[1].threads) or fit_problem(*arguments)
+    girp.GIRPRegressorCV(n_jobs=2).fit(X[:500], y[:500])
+    return threads
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(*pool.map(job, [0]))
+"""
+    assert run_python(SETUP + code) == "{1}"
+
+
+@pytest.mark.parametrize("stay", ["time.sleep(0.05)", "[time.sleep(0.001) for _ in iter(int, 1)]"])
+def test_exit_while_a_daemon_thread_is_in_a_callback(stay):
+    code = f"""
+import threading, time, pandas
+inside = threading.Event()
+def report(fraction):
+    if fraction > 0:
+        inside.set()
+        {stay}
+threading.Thread(target=girp.fit, args=(X, y), kwargs=dict(progress=report), daemon=True).start()
+print(inside.wait())
+"""
+    assert run_python(SETUP + code) == "True"
+
+
+@linux_only
 def test_a_forked_child_can_fit_and_predict():
     code = """
 import multiprocessing
@@ -91,10 +147,10 @@ def test_fits_and_predictions_from_many_threads(rng):
             assert_array_equal(found, expected)
 
 
-def test_numpy_is_the_only_requirement():
+def test_the_extras_are_not_required():
     code = """
     import sys
-    sys.modules.update(dict.fromkeys(["sklearn", "scipy", "pandas", "polars", "matplotlib", "tqdm", "joblib"]))
+    sys.modules.update(dict.fromkeys("sklearn scipy pandas polars pyarrow matplotlib tqdm joblib".split()))
     from girp import *
     import girp
     path = fit([[0, 1], [1, 2], [2, 0]], [0, 1, 2])

@@ -6,6 +6,7 @@ import json
 import os
 import pickle
 import struct
+import sys
 import zlib
 from pathlib import Path
 
@@ -122,18 +123,101 @@ def test_damaged_files_are_refused(rng):
         girp.load(with_checksum(saved[:8] + struct.pack("<I", 3) + saved[12:-4]))
 
 
-def test_damage_under_a_valid_checksum_is_refused_or_harmless(rng):
-    path, (new, _) = mixed_path(), mixed_table(20, 1)
-    saved, messages = to_bytes(path)[:-4], []
-    for trial in range(1500):
-        damaged = bytearray(saved)
-        damaged[rng.integers(8, 2500 if trial % 2 else len(saved))] = rng.choice([0, 48, 57, 127, 255])
+ODD_VALUES = [None, True, -1, 0, 1, 2, 1.5, 10**30, "", "dates", [], [0], [[1]], [1, 1], [2, 1, 1], {}, {"array": "y"}]
+
+
+def places_in(tree):
+    for key, value in tree.items() if isinstance(tree, dict) else enumerate(tree):
+        yield tree, key
+        yield from places_in(value) if isinstance(value, dict | list) else ()
+
+
+def mutated(saved, rng):
+    """Change one value of the header, the shape of an array, or a few bytes of one."""
+    end = 20 + struct.unpack("<Q", saved[12:20])[0]
+    header, data, kind = json.loads(saved[20:end]), bytearray(saved[end:-4]), rng.integers(4)
+    if kind == 0:
+        place = rng.integers(len(data) // 8) * 8
+        data[place : place + 8] = struct.pack("<d", rng.choice([np.nan, np.inf, -1, 0, 1e308, 5e-324]))
+    elif kind == 1:
+        entry = rng.choice(header["arrays"])
+        size = int(np.prod(entry["shape"]))
+        entry["shape"] = [[size], [size, 1], [1, size], [*entry["shape"], 1], entry["shape"][::-1]][rng.integers(5)]
+    else:
+        places = list(places_in({key: value for key, value in header.items() if key != "arrays"}))
+        parent, key = places[rng.integers(len(places))]
+        (header if key in header and parent.keys() <= header.keys() else parent)[key] = ODD_VALUES[
+            rng.integers(len(ODD_VALUES))
+        ]
+    text = json.dumps(header).encode()
+    return with_checksum(saved[:12] + struct.pack("<Q", len(text)) + text + data)
+
+
+SAVED = {
+    "path": lambda: to_bytes(mixed_path()),
+    "version 1": (FIXTURES / "format-1.girp").read_bytes,
+}
+
+
+@pytest.mark.parametrize("kind", SAVED)
+def test_damage_under_a_valid_checksum_is_refused_or_harmless(rng, kind):
+    saved, (new, _), messages = SAVED[kind](), mixed_table(5, 1), []
+    for _ in range(1000):
         try:
-            assert np.isfinite(girp.load(with_checksum(damaged)).predict(new)).all()
+            model = girp.load(mutated(saved, rng))
+            to_bytes(model), repr(model)
+            assert np.isfinite(model.predict(new)).all()
         except ValueError as error:
             messages.append(str(error))
-    assert sum("is inconsistent" in message for message in messages) > 500
-    assert all(message.startswith(("file ", "X ")) for message in messages)
+    assert sum("is inconsistent" in message for message in messages) > 400
+    # A file with other names or labels is sound, and only does not suit this table.
+    assert [message for message in messages if not message.startswith(("file ", "X "))] == []
+
+
+class Trickle(io.RawIOBase):
+    """Passes a few bytes at a time, as a pipe or a socket may."""
+
+    def __init__(self):
+        self.data = bytearray()
+
+    def write(self, chunk):
+        self.data += chunk[:7]
+        return len(chunk[:7])
+
+    def readinto(self, buffer):
+        chunk = self.data[: min(7, len(buffer))]
+        buffer[: len(chunk)], self.data = chunk, self.data[len(chunk) :]
+        return len(chunk)
+
+
+def test_short_writes_and_reads(data):
+    path, file = girp.fit(*data), Trickle()
+    path.save(file)
+    assert_same_path(girp.load(file), path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/fd")
+def test_a_pipe_by_its_name():
+    reader, writer = os.pipe()
+    girp.fit([0, 1], [2, 5]).save(f"/dev/fd/{writer}")
+    os.close(writer)
+    with open(reader, "rb") as stream:
+        assert_array_equal(girp.load(stream).fitted(), [2, 5])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs owners")
+def test_saving_keeps_to_the_old_files_permissions_and_owner(data, tmp_path):
+    file, path = tmp_path / "model", girp.fit(*data)
+    file.write_text("old")
+    file.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        path.save(file)
+    assert file.read_text() == "old"
+    owner = (1234, 4321) if os.getuid() == 0 else (os.getuid(), os.getgid())
+    os.chown(file, *owner)
+    file.chmod(0o640)
+    path.save(file)
+    assert (file.stat().st_uid, file.stat().st_gid, file.stat().st_mode & 0o777) == (*owner, 0o640)
 
 
 def test_a_failed_save_leaves_the_old_file(data, tmp_path, monkeypatch):

@@ -4,6 +4,7 @@
 `IsotonicPath.best_step`, and predict with it.
 """
 
+import atexit as _atexit
 import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
@@ -19,9 +20,12 @@ from girp._losses.residual import Absolute, EpsilonInsensitive, Expectile, Hinge
 from girp._optimality import OptimalityReport, check_optimality
 from girp._path import IsotonicPath
 from girp._result import load
+from girp._shutdown import end_callbacks as _end_callbacks
 
 if TYPE_CHECKING:
     from girp._estimators import GIRPClassifier, GIRPClassifierCV, GIRPRegressor, GIRPRegressorCV
+
+_atexit.register(_end_callbacks)
 
 __version__ = _VERSION
 __all__ = [
@@ -65,7 +69,7 @@ def _has_sklearn() -> bool:
 
 
 if not _has_sklearn():
-    # `from girp import *` and `help(girp)` must work with NumPy alone.
+    # `from girp import *` and `help(girp)` must work without it.
     for _name in _ESTIMATORS:
         __all__.remove(_name)
 

@@ -1,7 +1,6 @@
 """The functions that fit a path, and the one that lists an order's edges."""
 
 import sys
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 
 from girp import _core
 from girp._inputs.arrays import read_edges
-from girp._inputs.features import read_features
+from girp._inputs.features import is_auto, read_features
 from girp._inputs.options import count_threads, read_choice, read_count, read_interval
-from girp._inputs.schema import Schema
+from girp._inputs.schema import Encoded
 from girp._inputs.table import MAX_ROWS, Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
@@ -22,6 +21,7 @@ from girp._problem import Problem
 from girp._progress import Report, reporting
 from girp._space import Space
 from girp._typing import AnyArray, Floats, Indices, Interval, TableLike
+from girp._warnings import warn_if_scattered
 
 DEFAULT_MAX_EDGES = 200_000_000
 
@@ -33,21 +33,18 @@ class Settings:
     min_group_size: int
     solver: str
     n_jobs: int | None
+    threads: int
 
     @classmethod
     def read(cls, bounds: Any, max_splits: Any, min_group_size: Any, solver: Any, n_jobs: Any) -> "Settings":
-        count_threads(n_jobs)
         return cls(
             read_interval(bounds, "bounds"),
             sys.maxsize if max_splits is None else read_count(max_splits, "max_splits", 0),
             read_count(min_group_size, "min_group_size", 1),
             read_choice(solver, "solver", ("auto", "implicit", "dag")),
             n_jobs,
+            count_threads(n_jobs),
         )
-
-    @property
-    def threads(self) -> int:
-        return count_threads(self.n_jobs)
 
 
 def fit(
@@ -78,15 +75,17 @@ def fit(
     sample_weight : array-like of shape (n,), optional
         Not negative. A row of weight zero affects nothing, and gets the prediction of ``rule="lower"``.
     monotonic_cst : int, sequence of int, dict or "auto", default=1
-        How the fit moves as a column grows: 1 rises, -1 falls, and 0 compares only rows that are equal in
-        that column. Give one code for all columns, one for each, or a dict that names every column. "auto"
-        takes the sign of each column's rank correlation with `y`.
+        How the fit moves as a column grows: 1 rises and -1 falls. The code 0 fits each value of the column
+        apart. That is not what it means in scikit-learn; for "no constraint", use `fit_ensemble`. Give one
+        code for all columns, one for each, or a dict that names every column. "auto" takes each direction
+        from the column's effect in an additive model of all the columns, under the loss and the weights.
     bounds : tuple of (float or None, float or None), default=(None, None)
         The lowest and the highest fit allowed.
     max_splits : int, optional
         Stop after this many splits. The result is the start of the full path.
     min_group_size : int, default=1
-        A split that would leave fewer rows of positive weight on one side is not made.
+        The fewest rows in a group. It counts the rows of positive weight, not their weight. A split that
+        would leave fewer on one side moves to the nearest boundary between groups of the optimum that does not.
     solver : {"auto", "implicit", "dag"}, default="auto"
         All give the same path. "auto" and "implicit" store no edges. "dag" builds the Hasse diagram, is
         slower, and refuses more than 200 million edges.
@@ -116,7 +115,8 @@ def fit(
     settings = Settings.read(bounds, max_splits, min_group_size, solver, n_jobs)
     with reporting(progress) as report:
         table = open_table(X, "X")
-        return fit_problem(Problem.read(table, y, loss, sample_weight, monotonic_cst), settings, report, table)
+        problem = Problem.read(table, y, loss, sample_weight, monotonic_cst, settings.bounds, settings.threads)
+        return fit_problem(problem, settings, report, table)
 
 
 def fit_problem(
@@ -127,7 +127,7 @@ def fit_problem(
     counted = slice(None) if weights.all() else weights > 0
     points = _core.Order.of_points(matrix[counted], problem.schema.codes, settings.threads)
     if table is not None:
-        _warn_if_scattered(table, problem.schema, points, len(weights[counted]))
+        warn_if_scattered(table, problem.schema, matrix[counted], points.n_strata)
     order = points.reduction(DEFAULT_MAX_EDGES, settings.threads) if settings.solver == "dag" else points
     tree, gains, leaf_of_node, converged = _grow(order, loss, y[counted], weights[counted], settings, report)
 
@@ -135,8 +135,8 @@ def fit_problem(
     leaf_of_row = np.empty(len(y), np.uint32)
     leaf_of_row[counted] = leaf_of_node.take(points.node_of_row())
     if not isinstance(counted, slice):
-        leaf_of_row[~counted] = space.brackets(matrix[~counted])[:, 0]
-    return _finish(Partition(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, space))
+        leaf_of_row[~counted] = space.brackets(Encoded(matrix[~counted]))[:, 0]
+    return _finish(Partition(loss._snapshot(), settings.bounds, y, weights, tree, gains, leaf_of_row, converged, space))
 
 
 def fit_graph(
@@ -193,7 +193,9 @@ def fit_graph(
         order = _core.Order.of_edges(len(y), read_edges(edges, len(y)))
         tree, gains, leaf_of_node, converged = _grow(order, loss, y, weights, settings, report)
         leaf_of_row = leaf_of_node[order.node_of_row()]
-        return _finish(Partition(loss, settings.bounds, y, weights, tree, gains, leaf_of_row, converged, None))
+        return _finish(
+            Partition(loss._snapshot(), settings.bounds, y, weights, tree, gains, leaf_of_row, converged, None)
+        )
 
 
 def hasse_diagram(
@@ -227,6 +229,8 @@ def hasse_diagram(
            [2, 1]])
     """
     max_edges, threads = min(read_count(max_edges, "max_edges", 0), MAX_ROWS), count_threads(n_jobs)
+    if is_auto(monotonic_cst):
+        raise ValueError('monotonic_cst="auto" needs one response for each row; give the codes instead')
     schema, matrix = read_features(open_table(X, "X"), monotonic_cst)
     return _core.Order.of_points(matrix, schema.codes, threads).hasse_diagram(max_edges, threads)
 
@@ -250,14 +254,3 @@ def _finish(partition: Partition) -> IsotonicPath:
         # A fault in the user's `value` belongs to this call, not to a later one.
         partition.train_loss()
     return IsotonicPath(partition)
-
-
-def _warn_if_scattered(table: Table, schema: Schema, points: _core.Order, n_rows: int) -> None:
-    if 0 in schema.codes and n_rows >= 10 and points.n_strata > 0.8 * n_rows:
-        columns = ", ".join(table.describe(index) for index, code in enumerate(schema.codes) if code == 0)
-        warnings.warn(
-            f"monotonic_cst is 0 for {columns}, which splits {n_rows} rows into {points.n_strata} sets, so "
-            "almost no rows are comparable. Code 0 is for categories; bin or drop a continuous column.",
-            UserWarning,
-            stacklevel=4,
-        )

@@ -98,7 +98,7 @@ def check_optimality(
     (True, False, 4.0)
     """
     table, threads, interval = open_table(X, "X"), count_threads(n_jobs), read_interval(bounds, "bounds")
-    problem = Problem.read(table, y, loss, sample_weight, monotonic_cst)
+    problem = Problem.read(table, y, loss, sample_weight, monotonic_cst, interval, threads)
     schema, matrix, loss, y, weights = problem.schema, problem.matrix, problem.loss, problem.y, problem.weights
     fits, counted = read_vector(fitted, "fitted", table.n_rows), weights > 0
     if tol is None:

@@ -6,13 +6,17 @@ import numpy as np
 
 from girp import _core
 from girp._inputs.options import count_threads, read_interval
+from girp._inputs.schema import Encoded
 from girp._losses.base import Loss
 from girp._losses.saved import restore_loss
 from girp._space import Space
 from girp._storage.records import require, take, take_value
 from girp._typing import AnyArray, Floats, Indices, Interval, Record
+from girp._warnings import in_own_group, warn_if_outliers_are_fitted
 
 EVERYWHERE = (-np.inf, np.inf)
+# Far above the rounding of another platform, and far below the effect of another setting.
+_SAME_LOSS = 1e-9
 
 
 @dataclass(eq=False)
@@ -34,9 +38,33 @@ class Partition:
 
     def train_loss(self) -> Floats:
         if self.known_train_loss is None:
-            brackets = np.column_stack([self.leaf_of_row, self.leaf_of_row])
-            self.known_train_loss = self.mean_losses(brackets, "lower", self.loss, self.y, self.weights)
+            self.known_train_loss = self.training_losses(self.loss)
         return self.known_train_loss
+
+    def training_losses(self, loss: Loss) -> Floats:
+        brackets = np.column_stack([self.leaf_of_row, self.leaf_of_row])
+        return self.mean_losses(brackets, "lower", loss, self.y, self.weights)
+
+    def loss_is_as_fitted(self) -> bool:
+        """Return whether the loss still gives the training loss of the first and of the last step."""
+        counted = self.weights > 0
+        y, leaves, shares = self.y[counted], self.leaf_of_row[counted], self.weights[counted] / self.weights.max()
+        for step in {0, self.tree.n_splits}:
+            values = self.loss._checked_formula("value", self.tree.leaf_values(step)[leaves], y)
+            with np.errstate(all="ignore"):
+                mean, size = np.average([values, np.abs(values)], axis=1, weights=shares)
+                if (
+                    mean != self.train_loss()[step]
+                    and not abs(mean - self.train_loss()[step]) <= _SAME_LOSS * size < np.inf
+                ):
+                    return False
+        return True
+
+    def unchanged_loss(self) -> Loss:
+        """Return the loss. Its snapshot cannot hold what a user's formulas take from outside."""
+        if self.loss._runs_user_code and not self.loss_is_as_fitted():
+            raise ValueError(f"loss {self.loss!r} has changed since the fit: it no longer gives the training loss")
+        return self.loss
 
     def require_space(self) -> Space:
         if self.space is None:
@@ -45,26 +73,39 @@ class Partition:
 
     def guide(self) -> _core.Additive:
         if self.known_guide is None:
-            space, counted = self.require_space(), self.weights > 0
-            fits, weights = self.tree.leaf_values(self.tree.n_splits)[space.leaf_of_node], self.weights[counted]
-            function = self.loss._as_function(self.y[counted], weights, self.bounds)
-            self.known_guide = _core.Additive.fit_guide(
-                space.points,
-                fits,
-                space.schema.shapes,
-                (function.y, weights),
-                function.kernel,
-                count_threads(space.n_jobs),
-            )
+            self.known_guide = self._fit_guide(interpolate=True)
         return self.known_guide
 
-    def locate(self, matrix: Floats, rule: str) -> tuple[Indices, Floats | str]:
-        """Return the bracket of each encoded row, and the rule in the form that the tree takes."""
+    def _fit_guide(self, *, interpolate: bool) -> _core.Additive:
+        space, counted = self.require_space(), self.weights > 0
+        fits, weights = self.tree.leaf_values(self.tree.n_splits)[space.leaf_of_node], self.weights[counted]
+        function, threads = (
+            self.unchanged_loss()._as_function(self.y[counted], weights, self.bounds),
+            count_threads(space.n_jobs),
+        )
+        rows = function.y, weights
+        return _core.Additive.fit_guide(
+            space.points, fits, space.schema.shapes, rows, function.kernel, interpolate, threads
+        )
+
+    def warn_if_outliers_are_fitted(self, step: int) -> None:
+        if not self.loss._off_grid._resists_outliers or self.y.ndim > 1:
+            return
+        space, counted = self.require_space(), self.weights > 0
+        is_alone = in_own_group(self.tree.leaf_groups(step)[self.leaf_of_row[counted]])
+        if is_alone.any():
+            smooth = self.guide() if len(space.schema.codes) > 1 else self._fit_guide(interpolate=False)
+            fits = self.tree.leaf_values(step)[self.leaf_of_row[counted]]
+            trend = smooth.predict(space.rows(), count_threads(space.n_jobs))
+            warn_if_outliers_are_fitted(step, fits, self.y[counted], trend, is_alone)
+
+    def locate(self, rows: Encoded, rule: str) -> tuple[Indices, Floats | str]:
+        """Return the bracket of each row, and the rule in the form that the tree takes."""
         space = self.require_space()
         if rule != "guided":
-            return space.brackets(matrix), rule
-        guesses, grid = self.guide().predict(matrix, count_threads(space.n_jobs)), self.loss._fit_grid(self.bounds)
-        return space.brackets(matrix), grid.round(guesses) if grid else guesses
+            return space.brackets(rows), rule
+        guesses, grid = self.guide().predict(rows.matrix, count_threads(space.n_jobs)), self.loss._fit_grid(self.bounds)
+        return space.brackets(rows), grid.round(guesses) if grid else guesses
 
     def mean_losses(
         self,
@@ -84,7 +125,8 @@ class Partition:
             rule = rule if isinstance(rule, str) else rule[counted]
 
         def amounts(rows: AnyArray, predictions: Floats) -> Floats:
-            return loss._checked_formula("value", predictions.clip(*within), y.take(rows, axis=0)) * shares.take(rows)
+            values = loss._checked_formula("value", predictions.clip(*within), y.take(rows, axis=0))
+            return np.multiply(values, shares.take(rows), out=values)
 
         return self.tree.totals(brackets, rule, amounts)
 
@@ -113,6 +155,7 @@ class Partition:
         weights = take(record, "weights", np.float64, None)
         require(np.all(weights >= 0) and weights.any(), "weights are negative or all zero")
         y = take(record, "y", np.float64, len(weights), *[None] * (loss._runs_user_code and record["y"].ndim == 2))
+        loss._refuse_bad_responses(y)
         leaves = take(record, "leaves", np.uint32, len(weights))
         require(np.array_equal(np.unique(leaves), np.arange(tree.n_splits + 1)), "leaves do not match the tree")
         gains, converged = take(record, "gains", np.float64, tree.n_splits), take_value(record, "converged", bool)

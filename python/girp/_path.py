@@ -5,15 +5,23 @@ from typing import Any, Self
 import numpy as np
 
 from girp._inputs.options import is_integer, read_choice, read_real
+from girp._inputs.schema import Encoded
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
 from girp._partition import Partition
 from girp._problem import Problem
 from girp._result import Result, View, count
+from girp._storage.records import ArgumentError
 from girp._typing import AnyArray, Floats, Interval, Record, TableLike
 
 RULES = ("guided", "midpoint", "lower", "upper")
+
+
+def read_tolerance(tolerance: Any) -> float:
+    if not 0 <= read_real(tolerance, "tolerance") <= 1:
+        raise ValueError(f"tolerance must be between 0 and 1, got {tolerance!r}")
+    return float(tolerance)
 
 
 class StepError(IndexError, ValueError):
@@ -114,7 +122,8 @@ class IsotonicPath(Result, kind="path"):
         Parameters
         ----------
         X : array-like or data frame of shape (m, d)
-            Columns are matched by name if both this and the training table have names.
+            Columns are matched by name if both this and the training table have names. It may also be a list
+            of dicts, one dict, or one row of a frame.
         step : int, optional
             The last by default.
         rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
@@ -127,11 +136,11 @@ class IsotonicPath(Result, kind="path"):
         ndarray of shape (m,)
             The predictions.
         """
-        return self._predict_encoded(self._partition.require_space().schema.encode(X, allow_empty=True), step, rule)
+        return self._predict_encoded(self._partition.require_space().schema.encode(X), step, rule)
 
-    def _predict_encoded(self, matrix: Floats, step: int | None, rule: str) -> Floats:
+    def _predict_encoded(self, rows: Encoded, step: int | None, rule: str) -> Floats:
         step, rule = self._read_step(step), read_choice(rule, "rule", RULES)
-        return self._partition.tree.predict(*self._partition.locate(matrix, rule), step)
+        return self._partition.tree.predict(*self._partition.locate(rows, rule), step)
 
     def evaluate(
         self,
@@ -151,7 +160,7 @@ class IsotonicPath(Result, kind="path"):
         y : array-like of shape (m,)
             The responses of these rows.
         loss : Loss or str, optional
-            The training loss by default.
+            The training loss by default. "huber" keeps the `delta` of a path that was fitted with it.
         sample_weight : array-like of shape (m,), optional
             Not negative.
         rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
@@ -162,14 +171,26 @@ class IsotonicPath(Result, kind="path"):
         ndarray of shape (n_splits + 1,)
             Infinite at a step that calls an observed response impossible.
         """
-        rule = read_choice(rule, "rule", RULES)
-        matrix = self._partition.require_space().schema.encode(X)
-        loss, y, weights = read_responses(self.loss if loss is None else as_loss(loss), y, sample_weight, len(matrix))
-        return self._partition.mean_losses(*self._partition.locate(matrix, rule), loss, y, weights)
+        return self._evaluate(X, y, loss=loss, sample_weight=sample_weight, rule=rule)[0]
+
+    def _evaluate(
+        self, X: TableLike, y: TableLike, *, loss: Any = None, sample_weight: TableLike = None, rule: str = "guided"
+    ) -> tuple[Floats, Loss]:
+        """Also return the loss that was used, with its settings resolved."""
+        rule, schema = read_choice(rule, "rule", RULES), self._partition.require_space().schema
+        rows = schema.encode(schema.open(X, allow_empty=False))
+        loss = (
+            self._partition.unchanged_loss() if loss is None else as_loss(loss)._with_settings(self.loss._to_record())
+        )
+        loss, y, weights = read_responses(loss, y, sample_weight, len(rows.matrix))
+        return self._partition.mean_losses(*self._partition.locate(rows, rule), loss, y, weights), loss
+
+    def _training_losses(self, loss: Loss) -> Floats:
+        return self._partition.training_losses(loss)
 
     def _evaluate_problem(self, problem: Problem, loss: Loss, rule: str, within: Interval) -> Floats:
         """The same for rows that are already read, with predictions clipped `within` an interval."""
-        located = self._partition.locate(problem.matrix, rule)
+        located = self._partition.locate(Encoded(problem.matrix), rule)
         return self._partition.mean_losses(*located, loss, problem.y, problem.weights, within)
 
     def best_step(
@@ -183,6 +204,8 @@ class IsotonicPath(Result, kind="path"):
         tolerance: float = 0.0,
     ) -> int:
         """Return the first step that minimises `evaluate` on held-out rows.
+
+        Under a robust loss, it warns if that step gives a gross outlier a group of its own.
 
         Parameters
         ----------
@@ -205,12 +228,15 @@ class IsotonicPath(Result, kind="path"):
         int
             The step to pass to `predict`.
         """
-        if not 0 <= read_real(tolerance, "tolerance") <= 1:
-            raise ValueError(f"tolerance must be between 0 and 1, got {tolerance!r}")
-        losses = self.evaluate(X, y, loss=loss, sample_weight=sample_weight, rule=rule)
+        tolerance = read_tolerance(tolerance)
+        return self._choose_step(self.evaluate(X, y, loss=loss, sample_weight=sample_weight, rule=rule), tolerance)
+
+    def _choose_step(self, losses: Floats, tolerance: float) -> int:
         lowest = losses.min()
         allowance = tolerance * (losses[0] - lowest) if np.isfinite(losses[0]) and np.isfinite(lowest) else 0
-        return int(np.argmax(losses <= lowest + allowance))
+        step = int(np.argmax(losses <= lowest + allowance))
+        self._partition.warn_if_outliers_are_fitted(step)
+        return step
 
     def _read_step(self, step: Any) -> int:
         if step is None:
@@ -237,6 +263,10 @@ class IsotonicPath(Result, kind="path"):
     def _from_record(cls, record: Record, loss: Loss | None, n_jobs: int | None) -> Self:
         return cls(Partition.from_record(record, loss, n_jobs))
 
+    def _check_loaded(self) -> None:
+        if not self._partition.loss_is_as_fitted():
+            raise ArgumentError(f"was fitted with another loss: {self.loss!r} does not give its training loss")
+
     def _unsaved(self) -> dict[str, Any]:
         is_code, space = self.loss._to_record()["settings"] is None, self._partition.space
         return {"loss": self.loss if is_code else None, "n_jobs": space and space.n_jobs}
@@ -248,4 +278,6 @@ class IsotonicPath(Result, kind="path"):
             f"step {self._read_step(step)} of {self.n_splits}",
         )
         responses = y[self._partition.weights > 0] if y.ndim == 1 else None
-        return View(title, space.schema, lambda rows: self._predict_encoded(rows, step, rule), space.rows(), responses)
+        return View(
+            title, space.schema, lambda rows: self._predict_encoded(Encoded(rows), step, rule), space.rows(), responses
+        )

@@ -1,15 +1,16 @@
 """A training table with its responses, read and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from girp._inputs.features import read_features
+from girp import _core
+from girp._inputs.features import is_auto, read_features
 from girp._inputs.schema import Schema
 from girp._inputs.table import Table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
-from girp._typing import AnyArray, Floats, TableLike
+from girp._typing import AnyArray, Floats, Interval, TableLike
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,30 @@ class Problem:
     given_loss: Loss
 
     @classmethod
-    def read(cls, table: Table, y: TableLike, loss: Any, sample_weight: TableLike, monotonic_cst: Any) -> "Problem":
+    def read(
+        cls,
+        table: Table,
+        y: TableLike,
+        loss: Any,
+        sample_weight: TableLike,
+        monotonic_cst: Any,
+        bounds: Interval,
+        threads: int,
+    ) -> "Problem":
         given = as_loss(loss)
         loss, y, weights = read_responses(given, y, sample_weight, table.n_rows)
-        return cls(*read_features(table, monotonic_cst, y, weights), y, weights, loss, given)
+        schema, matrix = read_features(table, 1 if is_auto(monotonic_cst) else monotonic_cst)
+        problem = cls(schema, matrix, y, weights, loss, given)
+        return problem._with_directions(bounds, threads) if is_auto(monotonic_cst) else problem
+
+    def _with_directions(self, bounds: Interval, threads: int) -> "Problem":
+        """Turn the code 1 into -1 for each column with which the response falls."""
+        function, codes = self.loss._as_function(self.y, self.weights, bounds), self.schema.codes
+        shapes = [0 if code else shape for code, shape in zip(codes, self.schema.shapes, strict=True)]
+        rows = function.y, self.weights
+        falling = _core.find_falling(self.matrix, shapes, rows, function.kernel, function.bounds, threads)
+        codes = tuple(-code if falls else code for code, falls in zip(codes, falling, strict=True))
+        return replace(self, schema=replace(self.schema, codes=codes))
 
     def take(self, rows: AnyArray) -> "Problem":
         """Return the problem on some of the rows, whose weights are not all zero."""

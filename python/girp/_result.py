@@ -47,6 +47,10 @@ class Result(ABC):
     def _from_record(cls, record: Record, loss: Loss | None, n_jobs: int | None) -> Self:
         """Distrust the record: an error of any usual kind is reported as a fault of the file."""
 
+    def _check_loaded(self) -> None:
+        """Check a result against what `load` was given. A pickle brings its own loss, and needs no check."""
+        return None
+
     @abstractmethod
     def _unsaved(self) -> dict[str, Any]:
         """Return the `loss` and `n_jobs` that a pickle keeps, and a file does not."""
@@ -71,7 +75,9 @@ class Result(ABC):
         return {"saved": saved.getvalue(), **self._unsaved()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(load(io.BytesIO(state["saved"]), loss=state["loss"], n_jobs=state["n_jobs"])))
+        record = read_container(io.BytesIO(state["saved"]))
+        with blaming("the pickle"):
+            vars(self).update(vars(self._from_record(record, state["loss"], state["n_jobs"])))
 
 
 def count(number: int, noun: str) -> str:
@@ -87,6 +93,7 @@ def load(file: File, *, loss: Loss | None = None, n_jobs: int | None = None) -> 
         A damaged, foreign or newer file raises ValueError.
     loss : Loss, optional
         The training loss of a path, if it was your own or a `BarlowBrunk`. Files hold no functions.
+        One that does not give the saved training loss raises ValueError.
     n_jobs : int, optional
         Threads for predictions, as in `fit`.
 
@@ -106,4 +113,6 @@ def load(file: File, *, loss: Loss | None = None, n_jobs: int | None = None) -> 
     count_threads(n_jobs)
     given, record = None if loss is None else as_loss(loss), read_container(file)
     with blaming(describe(file)):
-        return Result._kinds[record["kind"]]._from_record(record, given, n_jobs)
+        result = Result._kinds[record["kind"]]._from_record(record, given, n_jobs)
+        result._check_loaded()
+        return result

@@ -57,9 +57,9 @@ def path(
         raise TypeError(f"path must be an IsotonicPath, such as an estimator's path_, got {type(path).__name__}")
     if (X_val is None) != (y_val is None) or (options and X_val is None):
         raise ValueError("X_val and y_val must be given together, and the options of evaluate only with them")
-    validation = None if X_val is None else path.evaluate(X_val, y_val, **options)
+    validation, loss = (None, path.loss) if X_val is None else path._evaluate(X_val, y_val, **options)
     ax, marker = _axes(ax), "." if len(path) <= _SHORT_PATH else None
-    ax.plot(path.train_loss, marker=marker, label="training")
+    ax.plot(path.train_loss if loss == path.loss else path._training_losses(loss), marker=marker, label="training")
     if validation is not None:
         best = int(np.argmin(validation))
         ax.plot(validation, marker=marker, label="validation")
@@ -71,7 +71,7 @@ def path(
         ax.xaxis.set_major_formatter("{x:,.0f}")
     else:
         ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="step", ylabel=f"mean {type(path.loss).__name__} loss")
+    ax.set(xlabel="step", ylabel=f"mean {type(loss._off_grid).__name__} loss")
     ax.legend()
     return ax
 
@@ -134,9 +134,12 @@ def fit(
         ax.plot(places[0], heights, "o" if is_discrete else "-", linewidth=2)
         ax.set_ylabel("fit")
     for axis, column in zip((ax.xaxis, ax.yaxis), shown, strict=False):
-        axis.set_label_text(f"feature {column}" if schema.names is None else str(schema.names[column]))
+        # Text between two dollar signs would be read as a formula.
+        axis.set_label_text(
+            f"feature {column}" if schema.names is None else str(schema.names[column]), parse_math=False
+        )
         if labels := schema.encodings[column].labels:
-            axis.set_ticks(range(len(labels)), map(str, labels))
+            axis.set_ticks(range(len(labels)), map(str, labels), parse_math=False)
         elif schema.encodings[column].kind == "dates":
             dates = import_extra("matplotlib.dates", "plot", "girp.plot")
             axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator()))

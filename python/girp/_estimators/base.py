@@ -1,21 +1,25 @@
 """What the four estimators share."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted
 
 from girp._estimators.validation import cross_validate
 from girp._fit import Settings, fit_problem
+from girp._inputs.labels import Label
 from girp._inputs.options import read_choice
+from girp._inputs.rows import gather_rows
 from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
-from girp._path import RULES, IsotonicPath
+from girp._partition import EVERYWHERE
+from girp._path import RULES, IsotonicPath, read_tolerance
 from girp._problem import Problem
 from girp._progress import reporting
 from girp._typing import Floats, TableLike
@@ -42,7 +46,9 @@ rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
 CV_OPTIONS_DOC = """cv : int, splitter or iterable, default=5
     As in scikit-learn. An integer does not shuffle, so pass a splitter that does if the rows are sorted.
 validation_loss : Loss or str, optional
-    The loss that scores held-out rows. The training loss by default."""
+    The loss that scores held-out rows. The training loss by default.
+tolerance : float, default=0.0
+    As in `IsotonicPath.best_step`."""
 
 ATTRIBUTES_DOC = """path_ : IsotonicPath
     The path fitted on all the rows.
@@ -78,6 +84,8 @@ def with_shared_docs(cls: Class) -> Class:
 class PathEstimator(BaseEstimator):  # type: ignore[misc]
     """An estimator that keeps a path, and predicts with one of its steps."""
 
+    _prediction_range = EVERYWHERE
+
     def __init__(
         self,
         *,
@@ -106,38 +114,73 @@ class PathEstimator(BaseEstimator):  # type: ignore[misc]
         self, X: TableLike, y: TableLike, loss: Loss | str, sample_weight: TableLike
     ) -> tuple[Problem, IsotonicPath]:
         read_choice(self.rule, "rule", RULES)
-        settings, table = self._settings(), _open_matrix(X)
+        settings, table = self._settings(), open_matrix(X)
         with reporting(self.progress) as report:
-            problem = Problem.read(table, y, loss, sample_weight, self.monotonic_cst)
+            problem = Problem.read(table, y, loss, sample_weight, self.monotonic_cst, settings.bounds, settings.threads)
             return problem, fit_problem(problem, settings, report, table)
 
     def _keep(self, path: IsotonicPath, step: int) -> None:
         """Set the fitted attributes all at once, so that a failed fit leaves the old ones."""
-        self.path_, self.step_, self.monotonic_cst_ = path, step, path.monotonic_cst
-        self.n_features_in_ = np.size(np.asarray(self.monotonic_cst_))
-        self.__dict__.pop("feature_names_in_", None)
-        if path.feature_names and all(isinstance(name, str) for name in path.feature_names):
-            self.feature_names_in_ = np.array(path.feature_names, dtype=object)
-
-    def _keep_best(self, problem: Problem, path: IsotonicPath, X: TableLike, splitter: Any, groups: TableLike) -> None:
-        """Keep the step that cross-validation picks, for a subclass that has `validation_loss`."""
-        folds = list(splitter.split(problem.y if isinstance(X, Mapping) else X, problem.y, groups))
-        loss = None if self.validation_loss is None else as_loss(self.validation_loss, "validation_loss")
-        self.cv_loss_ = cross_validate(problem, self._settings(), folds, len(path), loss, self.rule)
-        self._keep(path, int(np.argmin(self.cv_loss_)))
+        self.path_, self.step_ = path, step
+        keep_features(self, path.monotonic_cst, path.feature_names)
 
     def _predict_step(self, X: TableLike) -> Floats:
         check_is_fitted(self)
-        table = _open_matrix(X)
-        if table.names is None and table.n_columns != self.n_features_in_:
-            raise ValueError(
-                f"X has {table.n_columns} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input"
-            )
-        return self.path_.predict(X, self.step_, rule=self.rule)
+        predictions = self.path_.predict(open_rows(self, self.path_.feature_names, X), self.step_, rule=self.rule)
+        return predictions.clip(*self._prediction_range)
 
 
-def _open_matrix(X: TableLike) -> Table:
+class CrossValidated(PathEstimator):
+    """Chooses the step by cross-validation, for a subclass that has `cv` and `validation_loss`."""
+
+    # Pickles from before this parameter existed lack it.
+    tolerance = 0.0
+    # The splitter asks for the groups, not the estimator.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+
+    def _keep_best(self, problem: Problem, path: IsotonicPath, X: TableLike, splitter: Any, groups: TableLike) -> None:
+        tolerance, settings = read_tolerance(self.tolerance), self._settings()
+        folds = list(splitter.split(problem.y if isinstance(X, Mapping) else X, problem.y, groups))
+        loss = None if self.validation_loss is None else as_loss(self.validation_loss, "validation_loss")
+        losses = cross_validate(problem, settings, folds, len(path), loss, self.rule)
+        self._keep(path, path._choose_step(losses, tolerance))
+        self.cv_loss_ = losses
+        low, high = np.clip(path.loss._supported_fits(problem.y, problem.weights), *settings.bounds)
+        self._prediction_range = EVERYWHERE if path.loss._fit_grid(settings.bounds) else (float(low), float(high))
+
+    def get_metadata_routing(self) -> Any:
+        """Tell scikit-learn that `groups` goes to the splitter.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRouter
+            The routing of this estimator.
+        """
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        if hasattr(self.cv, "get_metadata_routing"):
+            router.add(splitter=self.cv, method_mapping=MethodMapping().add(caller="fit", callee="split"))
+        return router
+
+
+def open_rows(estimator: Any, names: Sequence[Label] | None, X: TableLike) -> Table:
+    """Open the rows that a fitted estimator is to predict, with the errors that scikit-learn expects."""
+    table = open_matrix(gather_rows(X, names, estimator.n_features_in_))
+    if table.names is None and table.n_columns != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {table.n_columns} features, but {type(estimator).__name__} is expecting "
+            f"{estimator.n_features_in_} features as input"
+        )
+    return table
+
+
+def keep_features(estimator: Any, codes: Any, names: Sequence[Label] | None) -> None:
+    estimator.monotonic_cst_, estimator.n_features_in_ = codes, len(codes)
+    vars(estimator).pop("feature_names_in_", None)
+    if names and all(isinstance(name, str) for name in names):
+        estimator.feature_names_in_ = np.array(names, dtype=object)
+
+
+def open_matrix(X: TableLike) -> Table:
     table = open_table(X, "X")
     if table.is_flat:
         raise ValueError("X must have two dimensions. Reshape your data with X.reshape(-1, 1) if it has one feature")

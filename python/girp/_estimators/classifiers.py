@@ -2,81 +2,29 @@
 
 from typing import Any, Self
 
-import numpy as np
-from sklearn.base import ClassifierMixin
 from sklearn.model_selection import check_cv
-from sklearn.utils.multiclass import check_classification_targets
 
-from girp._estimators.base import PathEstimator, warn_if_column, with_shared_docs
-from girp._inputs.table import open_table
+from girp._estimators.base import CrossValidated, PathEstimator, warn_if_column, with_shared_docs
+from girp._estimators.classes import BinaryClassifier, read_classes
 from girp._losses.base import Loss
-from girp._typing import AnyArray, Floats, TableLike
+from girp._typing import Floats, TableLike
 
 
-def _read_classes(y: TableLike) -> tuple[AnyArray, AnyArray]:
-    """Return the two classes, sorted, and whether each row is in the second."""
-    if y is None:
-        raise ValueError("a classifier requires y to be passed, but the target y is None")
-    table = open_table(y, "y")
-    if table.n_columns != 1:
-        raise ValueError(f"y must have one column, but has {table.n_columns}")
-    table.column(0)  # Names a missing value by its row.
-    labels = np.asarray(y).ravel()
-    check_classification_targets(labels)
-    classes, outcomes = np.unique(labels, return_inverse=True)
-    if len(classes) != 2:
-        found = "1 class" if len(classes) == 1 else f"{len(classes)} classes"
-        raise ValueError(f"Only binary classification is supported. y has {found}")
-    return classes, outcomes
+class _Classifier(BinaryClassifier, PathEstimator):
+    def _predict_chances(self, X: TableLike) -> Floats:
+        return self._predict_step(X)
 
-
-class _Classifier(ClassifierMixin, PathEstimator):  # type: ignore[misc]
-    def predict_proba(self, X: TableLike) -> Floats:
-        """Predict the probability of each class with the step `step_`.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (m, d)
-            As in `IsotonicPath.predict`.
-
-        Returns
-        -------
-        ndarray of shape (m, 2)
-            One column for each of `classes_`.
-        """
-        chances = np.clip(self._predict_step(X), *self._probability_range)
-        return np.column_stack([1 - chances, chances])
-
-    def predict(self, X: TableLike) -> AnyArray:
-        """Predict the likelier class; at even odds, the first.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (m, d)
-            As in `IsotonicPath.predict`.
-
-        Returns
-        -------
-        ndarray of shape (m,)
-            Members of `classes_`.
-        """
-        likelier = self.predict_proba(X).argmax(axis=1)
-        labels: AnyArray = self.classes_[likelier]
-        return labels
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        # Fixed codes cannot score well on data that runs the other way, as scikit-learn's test blobs do.
-        tags.classifier_tags.poor_score = not (isinstance(self.monotonic_cst, str) and self.monotonic_cst == "auto")
-        return tags
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release had another name for the range.
+        super().__setstate__({name.replace("_probability_range", "_prediction_range"): state[name] for name in state})
 
 
 @with_shared_docs
 class GIRPClassifier(_Classifier):
     """Monotone probabilities of two classes, under the Bernoulli loss. It predicts with the last step.
 
-    The codes say how the probability of ``classes_[1]`` moves.
+    The codes say how the probability of the higher class moves. That is the later one if `y` holds ordered
+    categories, and otherwise ``classes_[1]``.
 
     Parameters
     ----------
@@ -85,7 +33,7 @@ class GIRPClassifier(_Classifier):
     Attributes
     ----------
     classes_ : ndarray of shape (2,)
-        The labels, sorted.
+        The labels, sorted by value whatever order they were declared in, as scikit-learn's metrics assume.
     {attributes}
 
     Examples
@@ -111,20 +59,19 @@ class GIRPClassifier(_Classifier):
         self
             The fitted estimator.
         """
-        classes, outcomes = _read_classes(y)
+        classes, higher, outcomes = read_classes(y)
         warn_if_column(y)
         _, path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
         self._keep(path, path.n_splits)
-        self.classes_, self._probability_range = classes, (0.0, 1.0)
+        self.classes_, self._higher_class = classes, higher
         return self
 
 
 @with_shared_docs
-class GIRPClassifierCV(_Classifier):
+class GIRPClassifierCV(_Classifier, CrossValidated):
     """Monotone probabilities of two classes, with the step chosen by cross-validation.
 
-    Probabilities stay half an observation away from 0 and 1. The codes say how the probability of
-    ``classes_[1]`` moves.
+    Probabilities stay half an observation away from 0 and 1. The codes are as in `GIRPClassifier`.
 
     Parameters
     ----------
@@ -134,7 +81,7 @@ class GIRPClassifierCV(_Classifier):
     Attributes
     ----------
     classes_ : ndarray of shape (2,)
-        The labels, sorted.
+        The labels, sorted by value whatever order they were declared in, as scikit-learn's metrics assume.
     {attributes}
     {cv_attributes}
 
@@ -158,6 +105,7 @@ class GIRPClassifierCV(_Classifier):
         rule: str = "guided",
         cv: Any = 5,
         validation_loss: Loss | str | None = None,
+        tolerance: float = 0.0,
     ) -> None:
         super().__init__(
             monotonic_cst=monotonic_cst,
@@ -171,6 +119,7 @@ class GIRPClassifierCV(_Classifier):
         )
         self.cv = cv
         self.validation_loss = validation_loss
+        self.tolerance = tolerance
 
     def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None) -> Self:
         """Fit the path on all the rows, and choose its step on the folds.
@@ -191,10 +140,9 @@ class GIRPClassifierCV(_Classifier):
         self
             The fitted estimator.
         """
-        classes, outcomes = _read_classes(y)
+        classes, higher, outcomes = read_classes(y)
         warn_if_column(y)
         problem, path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
         self._keep_best(problem, path, X, check_cv(self.cv, outcomes, classifier=True), groups)
-        low, high = np.clip(path.loss._supported_fits(problem.y, problem.weights), *self._settings().bounds)
-        self.classes_, self._probability_range = classes, (float(low), float(high))
+        self.classes_, self._higher_class = classes, higher
         return self

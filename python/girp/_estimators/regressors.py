@@ -5,7 +5,7 @@ from typing import Any, Self
 from sklearn.base import RegressorMixin
 from sklearn.model_selection import check_cv
 
-from girp._estimators.base import PathEstimator, warn_if_column, with_shared_docs
+from girp._estimators.base import CrossValidated, PathEstimator, warn_if_column, with_shared_docs
 from girp._losses.base import Loss
 from girp._typing import Floats, TableLike
 
@@ -96,8 +96,10 @@ class GIRPRegressor(_Regressor):
 
 
 @with_shared_docs
-class GIRPRegressorCV(_Regressor):
+class GIRPRegressorCV(_Regressor, CrossValidated):
     """Isotonic regression that chooses its step by cross-validation.
+
+    Under a likelihood, predictions stay half an event away from 0, and probabilities as far from 1.
 
     Parameters
     ----------
@@ -132,6 +134,7 @@ class GIRPRegressorCV(_Regressor):
         rule: str = "guided",
         cv: Any = 5,
         validation_loss: Loss | str | None = None,
+        tolerance: float = 0.0,
     ) -> None:
         super().__init__(
             loss,
@@ -146,6 +149,7 @@ class GIRPRegressorCV(_Regressor):
         )
         self.cv = cv
         self.validation_loss = validation_loss
+        self.tolerance = tolerance
 
     def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None) -> Self:
         """Fit the path on all the rows, and choose its step on the folds.

@@ -3,7 +3,7 @@
 import dataclasses
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
 from girp._fit import Settings, fit_problem
@@ -15,6 +15,16 @@ from girp._typing import AnyArray, Floats, Interval
 Fold = tuple[AnyArray, AnyArray]
 
 
+class _Stop:
+    """A progress callback that ends the running folds. Only the main thread sees Ctrl-C."""
+
+    is_set = False
+
+    def __call__(self, fraction: float) -> None:
+        if self.is_set:
+            raise InterruptedError("the cross-validation has ended")
+
+
 def cross_validate(
     problem: Problem, settings: Settings, folds: list[Fold], n_steps: int, loss: Loss | None, rule: str
 ) -> Floats:
@@ -23,16 +33,21 @@ def cross_validate(
     folds = [(train, test) for train, test in folds if weights[train].any() and weights[test].any()]
     if not folds:
         raise ValueError("cv gives no fold with positive sample_weight in both its training and its held-out rows")
-    loss = loss and read_responses(loss, y, weights, None)[0]
+    loss = loss and read_responses(loss._with_settings(problem.loss._to_record()), y, weights, None)[0]
     # Off the poles of a likelihood, no one row's loss is infinite.
     supported = (loss or problem.loss)._supported_fits(y, weights)
 
     at_once = min(settings.threads, len(folds))
-    threads = max(settings.threads // min(effective_n_jobs(at_once), len(folds)), 1)
-    settings = dataclasses.replace(settings, n_jobs=threads)
-    curves = Parallel(n_jobs=at_once, prefer="threads")(
-        delayed(_score_fold)(problem, settings, fold, loss, rule, supported) for fold in folds
-    )
+    # The default backend would count processes, of which a daemon process may have none.
+    n_workers = get_active_backend(prefer="threads")[0].effective_n_jobs(at_once)
+    threads, stop = max(settings.threads // min(n_workers, len(folds)), 1), _Stop()
+    settings = dataclasses.replace(settings, n_jobs=threads, threads=threads)
+    try:
+        curves = Parallel(n_jobs=at_once, prefer="threads")(
+            delayed(_score_fold)(problem, settings, fold, loss, rule, supported, stop) for fold in folds
+        )
+    finally:
+        stop.is_set = True
     masses = [np.sum(weights[test] / weights.max()) for _, test in folds]
     # A fold whose path is shorter stays at its last model.
     mean: Floats = np.average([curve.take(range(n_steps), mode="clip") for curve in curves], axis=0, weights=masses)
@@ -40,7 +55,8 @@ def cross_validate(
 
 
 def _score_fold(
-    problem: Problem, settings: Settings, fold: Fold, loss: Loss | None, rule: str, supported: Interval
+    problem: Problem, settings: Settings, fold: Fold, loss: Loss | None, rule: str, supported: Interval, stop: _Stop
 ) -> Floats:
-    path = fit_problem(problem.take(fold[0]), settings, None)
+    path = fit_problem(problem.take(fold[0]), settings, stop)
+    stop(1.0)
     return path._evaluate_problem(problem.take(fold[1]), loss or path.loss, rule, supported)

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Set
 
 import numpy as np
 
-from girp._inputs.columns import refuse_rows
-from girp._inputs.schema import numbers_of
+from girp._inputs.columns import refuse_missing, refuse_rows
 from girp._inputs.table import open_table
 from girp._typing import Floats, Indices, TableLike
 
@@ -19,7 +18,7 @@ def read_numbers(data: TableLike, argument: str, n_rows: int | None) -> Floats:
     if matrix is None:
         matrix = np.empty((table.n_rows, table.n_columns))
         for index in range(table.n_columns):
-            column = numbers_of(table.column(index))
+            column = refuse_missing(table.column(index), table.describe(index)).as_numbers()
             if column.kind != "numbers":
                 raise ValueError(f"{table.describe(index)} must hold numbers, but holds {column.kind}")
             matrix[:, index] = column.values.real

@@ -4,56 +4,53 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
-from girp._inputs.columns import as_label
-from girp._inputs.schema import Schema, learn_encodings
+from girp._inputs.columns import UNORDERED, float_bits, refuse_missing
+from girp._inputs.encoding import Encoding
+from girp._inputs.labels import are_positions, as_label, find_names
+from girp._inputs.schema import MISSING_ADVICE, Schema
 from girp._inputs.table import Table
 from girp._typing import Floats
 
 
-def read_features(
-    table: Table, monotonic_cst: Any, y: Floats | None = None, weights: Floats | None = None
-) -> tuple[Schema, Floats]:
-    """Return the schema of a training table, and the table as a matrix. "auto" needs `y` and `weights`."""
-    if isinstance(monotonic_cst, str) and monotonic_cst == "auto":
-        if y is None or weights is None or y.ndim != 1:
-            raise ValueError('monotonic_cst="auto" needs one response for each row; give the codes instead')
-        encodings, matrix = learn_encodings(table, [False] * table.n_columns)
-        correlations = rank_correlations(matrix, y, weights)
-        # Rounding depends on the order of the rows, so a correlation of zero must not follow it.
-        codes = tuple(-1 if correlation < -1e-12 else 1 for correlation in correlations)
-    else:
-        codes = _read_codes(monotonic_cst, table)
-        encodings, matrix = learn_encodings(table, [code == 0 for code in codes])
-    return Schema(table.names, encodings, codes), matrix
+def is_auto(monotonic_cst: Any) -> bool:
+    return isinstance(monotonic_cst, str) and monotonic_cst == "auto"
 
 
-def rank_correlations(matrix: Floats, y: Floats, weights: Floats) -> Floats:
-    """Return Spearman's correlation of each column with `y`, counting a row as often as its weight says."""
-    shares = weights / weights.max()
-    shares /= shares.sum()
+def read_features(table: Table, monotonic_cst: Any, *, is_exact: bool = True) -> tuple[Schema, Floats]:
+    """Return the schema of a training table, and the table as a matrix.
 
-    def standard_ranks(values: Floats) -> Floats:
-        _, level = np.unique(values, return_inverse=True)
-        mass = np.bincount(level, shares)
-        ranks = np.cumsum(mass) - mass / 2 - 0.5
-        spread = np.sqrt(np.sum(mass * ranks**2)) if np.count_nonzero(mass) > 1 else np.inf
-        standard: Floats = ranks[level] / spread
-        return standard
+    Unless the fit is to be exact, values may be missing, and a dict need not name every column.
+    """
+    codes = _read_codes(monotonic_cst, table, is_exact)
+    matrix = table.plain_matrix(allow_missing=not is_exact)
+    if matrix is not None:
+        return Schema(table.names, (Encoding(bits=float_bits(table.columns.dtype)),) * len(codes), codes), matrix
+    matrix, encodings = np.empty((table.n_rows, table.n_columns)), []
+    for index, code in enumerate(codes):
+        column, where = table.column(index), table.describe(index)
+        encoding = Encoding.learn(refuse_missing(column, where, MISSING_ADVICE) if is_exact else column)
+        if encoding.kind == UNORDERED and code != 0:
+            raise ValueError(
+                f"{where} holds {column.kind}, which have no order. Give it the code 0 in monotonic_cst, "
+                "or convert it to numbers or ordered categories"
+            )
+        encodings.append(encoding if is_exact else encoding.coarsened())
+        matrix[:, index] = encodings[-1].encode(column, where, is_ordered=False)
+    return Schema(table.names, tuple(encodings), codes), matrix
 
-    target = shares * standard_ranks(y)
-    return np.array([np.sum(standard_ranks(column) * target) for column in matrix.T])
 
-
-def _read_codes(monotonic_cst: Any, table: Table) -> tuple[int, ...]:
+def _read_codes(monotonic_cst: Any, table: Table, is_exact: bool) -> tuple[int, ...]:
     if type(monotonic_cst) is int and abs(monotonic_cst) <= 1:
         return (monotonic_cst,) * table.n_columns
-    if hasattr(monotonic_cst, "to_dict") and hasattr(monotonic_cst, "index") and table.names is not None:
-        by_name = monotonic_cst.to_dict()
-        monotonic_cst = by_name if any(isinstance(name, str) for name in by_name) else monotonic_cst
+    if nw.dependencies.is_pandas_like_series(monotonic_cst):
+        index, names = list(map(as_label, monotonic_cst.index)), table.names or range(table.n_columns)
+        is_labelled = None not in find_names(index, names) or (table.names and not are_positions(index))
+        monotonic_cst = monotonic_cst.to_dict() if is_labelled else monotonic_cst
     if isinstance(monotonic_cst, Mapping):
-        given = _in_column_order(monotonic_cst, table)
+        given = _in_column_order(monotonic_cst, table, is_exact)
     elif isinstance(monotonic_cst, str | set) or not np.iterable(monotonic_cst):
         given = [monotonic_cst] * table.n_columns
     else:
@@ -67,14 +64,13 @@ def _read_codes(monotonic_cst: Any, table: Table) -> tuple[int, ...]:
     return tuple(int(code) for code in given)
 
 
-def _in_column_order(monotonic_cst: Mapping[Any, Any], table: Table) -> list[Any]:
-    codes = {as_label(name): code for name, code in monotonic_cst.items()}
+def _in_column_order(monotonic_cst: Mapping[Any, Any], table: Table, needs_all: bool) -> list[Any]:
+    keys, codes = list(map(as_label, monotonic_cst)), list(monotonic_cst.values())
     names = table.names or tuple(range(table.n_columns))
-    unknown = [name for name in codes if name not in names]
-    if unknown:
+    if unknown := [key for key, place in zip(keys, find_names(keys, names), strict=True) if place is None]:
         known = f"its columns are {list(names)}" if table.names else "it has no column names"
         raise ValueError(f"monotonic_cst names the columns {unknown}, which X does not have: {known}")
-    missing = [name for name in names if name not in codes]
-    if missing:
+    places = find_names(names, keys)
+    if needs_all and (missing := [name for name, place in zip(names, places, strict=True) if place is None]):
         raise ValueError(f"monotonic_cst must name every column of X, but lacks {missing}")
-    return [codes[name] for name in names]
+    return [0 if place is None else codes[place] for place in places]

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.exceptions import DuplicateError
 
-from girp._inputs.columns import EXACT_INTEGERS, Column, Label, as_label, library_of, read_column
+from girp._inputs.columns import EXACT_INTEGERS, Column, read_column
+from girp._inputs.labels import Label, as_label
 from girp._typing import Floats, TableLike
 
 MAX_ROWS = 2**31 - 2
@@ -19,7 +22,7 @@ class Table:
 
     argument: str
     n_rows: int
-    # A two-dimensional array, or one series or array for each column.
+    # A two-dimensional array, or one narwhals series or array for each column.
     columns: Any
     names: tuple[Label, ...] | None = None
     # Whether the data had one dimension.
@@ -39,7 +42,7 @@ class Table:
         data = self.columns[:, index] if isinstance(self.columns, np.ndarray) else self.columns[index]
         return read_column(data, self.describe(index))
 
-    def plain_matrix(self) -> Floats | None:
+    def plain_matrix(self, *, allow_missing: bool = False) -> Floats | None:
         """Return a copy as float64 if that is finite and plainly exact, which spares reading each column."""
         array = self.columns
         if not isinstance(array, np.ndarray) or np.ma.isMaskedArray(array):
@@ -48,7 +51,7 @@ class Table:
             return None
         matrix = np.array(array, dtype=np.float64, order="C")
         if array.dtype.kind == "f":
-            return matrix if np.isfinite(matrix).all() else None
+            return matrix if np.isfinite(matrix).all() or (allow_missing and not np.isinf(matrix).any()) else None
         return matrix if np.abs(matrix).max(initial=0) < EXACT_INTEGERS else None
 
 
@@ -68,18 +71,17 @@ def open_table(data: TableLike, argument: str, *, allow_empty: bool = False) -> 
 
 
 def _open(data: Any, argument: str) -> Table:
-    if hasattr(data, "nnz"):
+    if isinstance(data, Table):
+        return data
+    if hasattr(type(data), "nnz"):
         raise TypeError(f"{argument} is sparse, which is not supported; pass {argument}.toarray()")
-    library = library_of(data)
-    if library and hasattr(data, "collect") and not hasattr(type(data), "shape"):
-        raise TypeError(f"{argument} is a lazy frame; pass {argument}.collect()")
-    if library and hasattr(type(data), "columns"):
-        columns = data.get_columns() if library == "polars" else [column for _, column in data.items()]
-        return Table(argument, len(data), columns, tuple(map(as_label, data.columns)))
-    if library and hasattr(data, "isna" if library == "pandas" else "is_null"):
-        return _open_series(data, argument)
     if isinstance(data, Mapping):
         return _open_mapping(data, argument)
+    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) and row for row in data):
+        names = dict.fromkeys(name for row in data for name in row)
+        return _open_mapping({name: [row.get(name) for row in data] for name in names}, argument)
+    if not isinstance(data, np.ndarray | list | tuple) and (table := _open_native(data, argument)):
+        return table
 
     array = _as_array(data, argument)
     if array.dtype.names is not None and array.ndim == 1:
@@ -90,9 +92,30 @@ def _open(data: Any, argument: str) -> Table:
     return Table(argument, len(array), array[:, None] if array.ndim == 1 else array, is_flat=array.ndim == 1)
 
 
-def _open_series(series: Any, argument: str) -> Table:
-    name = getattr(series, "name", None)
-    return Table(argument, len(series), [series], (name,) if name and isinstance(name, str) else None, True)
+def _open_native(data: Any, argument: str) -> Table | None:
+    """Open a frame or a series of some library, if it is one."""
+    pandas, arrow = nw.dependencies.get_pandas(), nw.dependencies.get_pyarrow()
+    if pandas and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
+        data = pandas.Series(data)
+    elif arrow and isinstance(data, arrow.Array | arrow.RecordBatch):
+        data = arrow.chunked_array([data]) if isinstance(data, arrow.Array) else arrow.table(data)
+    try:
+        found = nw.from_native(data, allow_series=True, pass_through=True)
+    except DuplicateError:
+        # pandas and Arrow allow a name twice, and narwhals does not.
+        is_pandas = nw.dependencies.is_pandas_like_dataframe(data)
+        names, parts = zip(*(data.items() if is_pandas else zip(data.column_names, data, strict=True)), strict=True)
+        columns = [nw.from_native(part, series_only=True) for part in parts]
+        return Table(argument, len(data), columns, tuple(map(as_label, names)))
+    if isinstance(found, nw.Series):
+        return Table(
+            argument, len(found), [found], (found.name,) if found.name and type(found.name) is str else None, True
+        )
+    if isinstance(found, nw.DataFrame):
+        return Table(argument, len(found), list(found.iter_columns()), tuple(map(as_label, found.columns)))
+    if isinstance(found, nw.LazyFrame):
+        raise TypeError(f"{argument} is a lazy frame; compute it first, as with {argument}.collect()")
+    return None
 
 
 def _open_mapping(data: Mapping[Any, Any], argument: str) -> Table:

@@ -3,6 +3,8 @@
 Its private members are all that the package asks of a loss. Here they answer for a loss that the user wrote.
 """
 
+import contextlib
+import copy
 import math
 from abc import ABC, abstractmethod
 from typing import Any, Self
@@ -48,6 +50,8 @@ class Loss(ABC):
     _runs_user_code = True
     # Whether the loss is convex only in a rising function of the fit. That serves as well, but cannot be checked.
     _is_convex_on_another_scale = False
+    # Whether users pick it so that gross outliers do not move the fit.
+    _resists_outliers = False
 
     @abstractmethod
     def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
@@ -126,6 +130,17 @@ class Loss(ABC):
     @property
     def _off_grid(self) -> "Loss":
         return self
+
+    def _snapshot(self) -> Self:
+        """Return a copy that later changes to this loss do not reach."""
+        with contextlib.suppress(Exception):
+            return copy.deepcopy(self)
+        # Something in it, such as a lock, cannot be copied.
+        shallow = copy.copy(self)
+        for name, setting in vars(self).items():
+            with contextlib.suppress(Exception):
+                vars(shallow)[name] = copy.deepcopy(setting)
+        return shallow
 
     def _fit_grid(self, bounds: Interval) -> Grid | None:
         """Return the grid that fits are held to, if there is one."""

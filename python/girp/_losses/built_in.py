@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,6 +61,9 @@ class BuiltInLoss(Loss):
 
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in getattr(self._built_in, "__dataclass_fields__", ())}
+
+    def _snapshot(self) -> Self:
+        return self if type(self) is self._built_in else super()._snapshot()
 
     def _kernel(self) -> _core.Kernel:
         return _core.Kernel.built_in(self._built_in.__name__, list(self._settings().values()))

@@ -170,6 +170,9 @@ class OnGrid(Loss):
     def _with_settings(self, record: Record) -> Self:
         return self._around(self.loss._with_settings(record))
 
+    def _snapshot(self) -> Self:
+        return self._around(self.loss._snapshot())
+
     def _around(self, loss: Loss) -> Self:
         other = copy.copy(self)
         object.__setattr__(other, "loss", loss)

@@ -28,6 +28,7 @@ class Huber(BuiltInLoss):
     """
 
     delta: float | None = None
+    _resists_outliers = True
 
     def __post_init__(self) -> None:
         if self.delta is not None:
@@ -104,6 +105,10 @@ class PNorm(BuiltInLoss):
     def __post_init__(self) -> None:
         self._set("p", lambda p: p >= 1, "finite and at least 1")
 
+    @property
+    def _resists_outliers(self) -> bool:  # type: ignore[override]
+        return self.p < 2
+
 
 @dataclass(frozen=True)
 class Absolute(BuiltInLoss):
@@ -114,6 +119,8 @@ class Absolute(BuiltInLoss):
     >>> girp.fit([0, 1, 2], [100, 2, 1], "absolute").fitted()
     array([2., 2., 2.])
     """
+
+    _resists_outliers = True
 
 
 @dataclass(frozen=True)
@@ -132,6 +139,7 @@ class Quantile(BuiltInLoss):
     """
 
     level: float
+    _resists_outliers = True
 
     def __post_init__(self) -> None:
         self._set("level", lambda level: 0 < level < 1, "strictly between 0 and 1")
@@ -153,6 +161,7 @@ class EpsilonInsensitive(BuiltInLoss):
     """
 
     epsilon: float
+    _resists_outliers = True
 
     def __post_init__(self) -> None:
         self._set("epsilon", lambda epsilon: 0 <= epsilon <= 1e290, "between 0 and 1e290")

@@ -10,7 +10,7 @@ from girp._typing import Record
 def restore_loss(record: Record, given: Loss | None) -> Loss:
     """Return the saved loss. Files hold no code, so a user's loss must be `given` again."""
     name, settings, step = record["name"], record["settings"], record["grid_step"]
-    inner = None if settings is None else BUILT_IN[name](**settings)
+    inner: Loss | None = None if settings is None else BUILT_IN[name](**settings)
     if given is not None:
         own = given._with_settings(record)._to_record()
         if own["grid_step"] not in (None, step) or own["settings"] != settings or (inner and own["name"] != name):

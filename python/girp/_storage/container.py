@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from girp._storage import version_1
-from girp._storage.files import File, describe, reading, replacing
+from girp._storage.files import File, describe, read_exactly, reading, replacing, write_all
 from girp._storage.records import blaming, require
 from girp._typing import AnyArray, Record
 
@@ -29,16 +29,16 @@ def write_container(file: File, record: Record) -> None:
     with replacing(file) as stream:
         checksum = 0
         for part in (_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *(a.tobytes() for a in arrays.values())):
-            stream.write(part)
+            write_all(stream, part)
             checksum = zlib.crc32(part, checksum)
-        stream.write(_CHECKSUM.pack(checksum))
+        write_all(stream, _CHECKSUM.pack(checksum))
 
 
 def read_container(file: File) -> Record:
     """Return the record, in the present format. No size that the file claims is allocated before it is checked."""
     where = describe(file)
     with reading(file) as stream:
-        prefix = stream.read(_PREFIX.size)
+        prefix = read_exactly(stream, _PREFIX.size)
         if not prefix or not prefix.startswith(_MAGIC[: len(prefix)]):
             raise ValueError(f"{where} is not a saved girp model")
         body = memoryview(stream.read())

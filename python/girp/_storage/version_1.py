@@ -18,7 +18,10 @@ def migrate(header: dict[str, Any], arrays: dict[str, AnyArray]) -> Record:
 
 
 def _schema(header: dict[str, Any], arrays: dict[str, AnyArray]) -> Record:
-    columns = [column | {"levels": arrays.get(f"levels.{k}")} for k, column in enumerate(header["columns"])]
+    columns = [
+        column | {"levels": arrays.get(f"levels.{k}"), "bits": 64, "local": False}
+        for k, column in enumerate(header["columns"])
+    ]
     return {"names": header["names"], "columns": columns}
 
 

@@ -1,6 +1,6 @@
 //! Additive models, and their parts as plain data for saving.
 
-use girp_core::additive::{self, Blend, Curve, Optimum, Shape, Term};
+use girp_core::additive::{self, Blend, Curve, Data, Optimum, Shape, Term};
 use numpy::prelude::*;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use crate::loss::Kernel;
 use crate::order::Order;
 use crate::watch::{Watch, to_exception};
-use crate::{Array, row_major};
+use crate::{Array, interval, row_major};
 
 /// The names that files give to the kinds of interaction.
 const BLENDS: [(&str, Blend); 4] =
@@ -100,10 +100,11 @@ impl Additive {
         shapes: Vec<i8>,
         rows: [PyReadonlyArray1<f64>; 2],
         kernel: &Kernel,
+        interpolate: bool,
         threads: usize,
     ) -> PyResult<Self> {
         let (py, order, shapes) = (order.py(), order.get(), read_shapes(&shapes));
-        let optimum = Optimum { points: order.points()?, fits: fits.as_slice()? };
+        let optimum = Optimum { points: order.points()?, fits: fits.as_slice()?, interpolate };
         let (y, weights) = (rows[0].as_slice()?, rows[1].as_slice()?);
         Watch::new(order.size, threads)
             .run(py, |runtime| additive::fit_guide(optimum, &shapes, y, weights, kernel.objective(), runtime).map(Self))
@@ -125,4 +126,21 @@ impl Additive {
         let (py, matrix) = (matrix.py(), row_major(&matrix)?);
         Ok(Watch::new(matrix.len(), threads).run(py, |runtime| self.0.predict(matrix, runtime))?.into_pyarray(py))
     }
+}
+
+/// Whether the response falls with each column of shape 0, given the others.
+#[pyfunction]
+pub fn find_falling(
+    matrix: PyReadonlyArray2<f64>,
+    shapes: Vec<i8>,
+    rows: [PyReadonlyArray1<f64>; 2],
+    kernel: &Kernel,
+    bounds: [f64; 2],
+    threads: usize,
+) -> PyResult<Vec<bool>> {
+    let (py, matrix, shapes) = (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes));
+    let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()? };
+    let found = Watch::new(matrix.len(), threads)
+        .run(py, |runtime| additive::find_directions(data, kernel.objective(), interval(bounds), runtime))?;
+    Ok(found.into_iter().map(|shape| shape == Shape::Falling).collect())
 }

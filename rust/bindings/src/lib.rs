@@ -29,11 +29,12 @@ fn row_major<'a, T: Element>(matrix: &'a PyReadonlyArray2<T>) -> PyResult<&'a [T
 mod _core {
     #[pymodule_export]
     use super::{
-        additive::Additive,
+        additive::{Additive, find_falling},
         fit::{distinct_samples, fit},
         loss::Kernel,
         order::{DominanceIndex, Order},
         path::Tree,
+        watch::refuse_callbacks,
     };
 
     /// The cores that this process may use, by its affinity and its container's quota.

@@ -82,6 +82,11 @@ impl Order {
         matrix.into_pyarray(nodes.py()).reshape([nodes.len(), self.points()?.n_columns()])
     }
 
+    /// The distinct values of a column, ascending.
+    fn levels<'py>(&self, py: Python<'py>, column: usize) -> PyResult<Array<'py, f64>> {
+        Ok(self.points()?.levels(column).map_err(to_exception)?.into_pyarray(py))
+    }
+
     fn reduction(&self, py: Python, max_edges: usize, threads: usize) -> PyResult<Self> {
         let points = self.points()?;
         let dag = Watch::new(self.size, threads).run(py, |runtime| points.reduction(max_edges, runtime))?;

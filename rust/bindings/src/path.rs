@@ -7,7 +7,7 @@ use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::watch::to_exception;
+use crate::watch::{call_python, to_exception};
 use crate::{Array, row_major};
 
 /// Runs handed to Python at once: few enough for its temporaries to stay in the cache.
@@ -88,7 +88,8 @@ impl Tree {
         let mut totals = Totals::new(self.0.n_splits() + 1);
         let mut batches = self.0.runs(brackets, rule.rule()?, RUNS_PER_CALL).map_err(to_exception)?;
         while let Some(runs) = py.detach(|| batches.next()) {
-            let found = amounts.call1((runs.points.into_pyarray(py), runs.predictions.into_pyarray(py)))?;
+            let arrays = (runs.points.into_pyarray(py), runs.predictions.into_pyarray(py));
+            let found = call_python(|_| amounts.call1(arrays)).map_err(to_exception)?;
             totals.add(&runs.steps, found.extract::<PyReadonlyArray1<f64>>()?.as_slice()?).map_err(to_exception)?;
         }
         Ok(totals.sums().into_pyarray(py))

@@ -1,7 +1,11 @@
 //! Runs the core without the GIL, while Ctrl-C and progress callbacks still work.
 
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::thread::{self, ThreadId};
+
 use girp_core::{Error, Runtime};
-use pyo3::exceptions::{PyMemoryError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PySystemExit, PyValueError};
 use pyo3::prelude::*;
 
 /// A job on at most this many numbers ends within milliseconds, and is not worth starting threads for.
@@ -9,6 +13,11 @@ const SMALL_JOB: usize = 4096;
 
 /// One this small keeps the GIL, since winning it back from a busy thread would take far longer than the job.
 const TINY_JOB: usize = 64;
+
+/// The calls into Python that are under way, on all threads.
+static CALLBACKS: AtomicUsize = AtomicUsize::new(0);
+/// Set once the interpreter has begun to exit.
+static EXITING_THREAD: OnceLock<ThreadId> = OnceLock::new();
 
 /// How a job is to be run.
 pub struct Watch<'a> {
@@ -41,7 +50,20 @@ pub fn detach<T: Send>(py: Python, size: usize, job: impl FnOnce() -> girp_core:
 
 /// Calls back into Python, after any pending signal. An exception travels through the core unchanged.
 pub fn call_python<T>(call: impl FnOnce(Python) -> PyResult<T>) -> girp_core::Result<T> {
-    Python::attach(|py| py.check_signals().and_then(|()| call(py))).map_err(|error| Error::Caller(error.into()))
+    CALLBACKS.fetch_add(1, SeqCst);
+    let result = match EXITING_THREAD.get() {
+        Some(&exiting) if exiting != thread::current().id() => Err(PySystemExit::new_err(())),
+        _ => Python::attach(|py| py.check_signals().and_then(|()| call(py))),
+    };
+    CALLBACKS.fetch_sub(1, SeqCst);
+    result.map_err(|error| Error::Caller(error.into()))
+}
+
+/// From now on, other threads get `SystemExit` in place of a callback. Returns the number still running.
+#[pyfunction]
+pub fn refuse_callbacks() -> usize {
+    EXITING_THREAD.get_or_init(|| thread::current().id());
+    CALLBACKS.load(SeqCst)
 }
 
 pub fn to_exception(error: Error) -> PyErr {

@@ -19,6 +19,7 @@
 //! ```
 
 pub mod additive;
+mod chain;
 pub mod cut;
 mod error;
 mod fit;

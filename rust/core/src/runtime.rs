@@ -148,6 +148,10 @@ impl Workers {
         if self.parallel { rayon::scope(|scope| work(Some(scope))) } else { work(None) }
     }
 
+    pub(crate) fn sort_by<T: Send>(&self, items: &mut [T], compare: impl Fn(&T, &T) -> std::cmp::Ordering + Sync) {
+        if self.parallel { items.par_sort_unstable_by(compare) } else { items.sort_unstable_by(compare) }
+    }
+
     pub(crate) fn sort<T: Ord + Send>(&self, items: &mut [T]) {
         if self.parallel { items.par_sort_unstable() } else { items.sort_unstable() }
     }

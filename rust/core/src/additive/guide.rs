@@ -17,14 +17,16 @@ pub struct Optimum<'a> {
     pub points: &'a Points,
     /// The fit of each of their nodes.
     pub fits: &'a [f64],
+    /// Whether a guide of one column may pass through the fits, rather than be smooth.
+    pub interpolate: bool,
 }
 
 /// Fits the guide to `y` and `weights`, one of each for every row of the points. It keeps to the range of the
 /// fits, and depends neither on the order of the rows, nor on how weights are spelled, nor on the threads.
 ///
-/// With one monotone column it interpolates the fits.
+/// With one monotone column, and leave to `interpolate`, it joins the fits by lines.
 pub fn fit_guide(
-    Optimum { points, fits }: Optimum,
+    Optimum { points, fits, interpolate }: Optimum,
     shapes: &[Shape],
     y: &[f64],
     weights: &[f64],
@@ -36,7 +38,9 @@ pub fn fit_guide(
     if range.low == range.high {
         return Additive::constant(shapes, range.low);
     }
-    if let [shape @ (Shape::Rising | Shape::Falling)] = *shapes {
+    if let [shape @ (Shape::Rising | Shape::Falling)] = *shapes
+        && interpolate
+    {
         let x = points.coordinates(&memory::collect(0..points.n_nodes() as u32)?)?;
         memory::ensure(64 * x.len())?;
         let curve = Curve::through(x.iter().map(|x| shape.sign() * x).zip(fits.iter().copied()));

@@ -8,19 +8,23 @@
 mod backfit;
 mod bins;
 mod curve;
+mod directions;
 mod feature;
 mod guide;
 mod link;
 mod model;
 mod quadratic;
+mod rows;
 mod settings;
 mod smoother;
 mod spline;
 mod working;
 
 pub use curve::Curve;
+pub use directions::find_directions;
 pub use guide::{Optimum, fit_guide};
 pub use model::{Additive, Blend, Term};
+pub use rows::Data;
 
 /// What is known of how the response depends on a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -25,8 +25,9 @@ pub(super) struct Frontier<'g> {
 }
 
 impl<'g> Frontier<'g> {
-    pub fn new(root: Group<'g>, max_splits: usize) -> Self {
-        let uncut = (!root.is_atom()).then_some(((Priority::MAX, 0), root)).into_iter().collect();
+    pub fn new(roots: Vec<Group<'g>>, max_splits: usize) -> Self {
+        let uncut =
+            roots.into_iter().filter(|root| !root.is_atom()).map(|root| ((Priority::MAX, root.start), root)).collect();
         Self { max_splits, splits: Vec::new(), leaders: BinaryHeap::new(), uncut }
     }
 

@@ -1,16 +1,14 @@
 //! Splits groups, on as many threads as there are.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::Options;
 use super::descent::{Descent, Moves};
+use super::frontier::Frontier;
 use super::group::{Group, Spare};
 use super::samples::Size;
 use super::sequence::Split;
 use crate::cut::Method;
-use crate::loss::{BatchLoss, Loss, Objective, Side};
-use crate::order::Order;
+use crate::loss::{BatchLoss, Interval, Loss, Objective, Side};
 use crate::{Error, Result, Runtime, Workers};
 
 /// Smaller groups stay on the thread that made them.
@@ -30,12 +28,18 @@ pub(super) struct Workspace<'a> {
 }
 
 pub(super) struct Grower<'a> {
-    order: Order<'a>,
-    sizes: &'a [Size],
-    typical_response: f64,
-    options: &'a Options,
+    method: Method<'a>,
+    problem: Problem<'a>,
     idle: Mutex<Vec<Workspace<'a>>>,
-    refused: AtomicBool,
+}
+
+/// What all the groups of a fit share.
+#[derive(Clone, Copy)]
+pub(super) struct Problem<'a> {
+    pub n_nodes: usize,
+    pub sizes: &'a [Size],
+    pub typical_response: f64,
+    pub bounds: Interval,
 }
 
 /// A guess at the work that a group still needs. It adds up to less after any split.
@@ -52,13 +56,27 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl<'a> Grower<'a> {
-    pub fn new(order: Order<'a>, sizes: &'a [Size], typical_response: f64, options: &'a Options) -> Self {
-        Self { order, sizes, typical_response, options, idle: Mutex::default(), refused: false.into() }
+    pub fn new(method: Method<'a>, problem: Problem<'a>) -> Self {
+        Self { method, problem, idle: Mutex::default() }
     }
 
-    /// Whether `min_group_size` has stopped a split.
-    pub fn refused_any(&self) -> bool {
-        self.refused.load(Relaxed)
+    /// Splits below `roots` that include the first `max_splits` of the path, and one more if there is one.
+    pub fn grow(
+        &self,
+        roots: Vec<Group>,
+        max_splits: usize,
+        objective: Objective,
+        runtime: &Runtime,
+    ) -> Result<Vec<Split>> {
+        match objective {
+            Objective::Native(loss) if max_splits >= self.problem.n_nodes => {
+                runtime.run(|workers| self.grow_fully(roots, loss, workers))
+            }
+            Objective::Native(loss) => {
+                runtime.run(|workers| Frontier::new(roots, max_splits).grow_steadily(self, loss, workers))
+            }
+            Objective::Batch(loss) => Frontier::new(roots, max_splits).grow_in_waves(self, loss, runtime),
+        }
     }
 
     pub fn with_workspace<T>(
@@ -68,7 +86,7 @@ impl<'a> Grower<'a> {
     ) -> Result<T> {
         let idle = lock(&self.idle).pop();
         let mut workspace = idle.unwrap_or_else(|| Workspace {
-            descent: Descent::new(Method::for_order(self.order).solver(), self.sizes),
+            descent: Descent::new(self.method.solver(), self.problem.sizes),
             spare: Spare::default(),
             work_done: 0.0,
         });
@@ -79,7 +97,7 @@ impl<'a> Grower<'a> {
     }
 
     fn report(&self, workspace: &mut Workspace, workers: &Workers) {
-        workers.advance(std::mem::take(&mut workspace.work_done) / work_of(self.order.n_nodes()));
+        workers.advance(std::mem::take(&mut workspace.work_done) / work_of(self.problem.n_nodes));
     }
 
     pub fn set_root_value(&self, root: &mut Group, objective: Objective, runtime: &Runtime) -> Result<()> {
@@ -94,7 +112,7 @@ impl<'a> Grower<'a> {
 
     fn set_batch_values(&self, groups: Vec<&mut Group>, loss: BatchLoss, runtime: &Runtime) -> Result<()> {
         let problems: Vec<_> = groups.iter().map(|group| (&*group.samples, group.bounds, group.value)).collect();
-        let values = loss.minimizers(&problems, self.options.bounds, || runtime.poll())?;
+        let values = loss.minimizers(&problems, self.problem.bounds, || runtime.poll())?;
         groups.into_iter().zip(values).for_each(|(group, value)| group.value = value + 0.0);
         Ok(())
     }
@@ -110,7 +128,7 @@ impl<'a> Grower<'a> {
         workers.check()?;
         // The value is as uncertain as the responses that it sums, but one huge response must not blur the rest.
         let responses = group.responses();
-        let summed = responses.range.high.max(-responses.range.low).min(16.0 * self.typical_response);
+        let summed = responses.range.high.max(-responses.range.low).min(16.0 * self.problem.typical_response);
         let moves = Moves::new(&group, 2.0 * f64::EPSILON * group.value.abs().max(summed));
         let write_slopes = |t, side, slopes: &mut [f64]| loss.slopes(responses, t, side, slopes);
         let gain = workspace.descent.steepest(&group, moves, loss.is_smooth(), write_slopes, workers)?;
@@ -158,7 +176,7 @@ impl<'a> Grower<'a> {
         Ok(divisions)
     }
 
-    /// Makes the split that the workspace's descent has just found, if there is one and it is allowed.
+    /// Makes the split that the workspace's descent has just found, if there is one.
     fn divide<'g>(
         &self,
         group: Group<'g>,
@@ -167,15 +185,11 @@ impl<'a> Grower<'a> {
         workers: &Workers,
     ) -> Option<Division<'g>> {
         let (work, is_large) = (work_left(&group), group.nodes.len() >= TASK_NODES);
-        let division = gain.and_then(|gain| {
-            let upper = &workspace.descent.upper;
-            let [below, above] = group.rows_on_each_side(upper, self.sizes);
-            if below.min(above) < self.options.min_group_size.max(1) {
-                // A move of the whole group is no split: it only shows the rounding of the value.
-                self.refused.fetch_or(below.min(above) > 0, Relaxed);
-                return None;
-            }
-            Some((gain, group.divide(upper, self.sizes, &mut workspace.spare)))
+        let (upper, sizes) = (&workspace.descent.upper, self.problem.sizes);
+        // A move of the whole group is no split: it only shows the rounding of the value.
+        let division = gain.filter(|_| group.is_divided_by(upper, sizes)).map(|gain| {
+            let boundary = self.boundary(&group, upper);
+            (gain, group.divide(upper, boundary, sizes, &mut workspace.spare))
         });
         workspace.work_done += work - division.iter().flat_map(|(_, parts)| parts).map(work_left).sum::<f64>();
         if is_large {
@@ -184,10 +198,18 @@ impl<'a> Grower<'a> {
         division
     }
 
-    /// Every split below `root`, in no particular order. Subtrees grow independently, with no waiting.
-    pub fn grow_fully(&self, root: Group, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
+    /// The fit that keeps the two parts of a split in order: the group's value, unless the split was moved.
+    fn boundary(&self, group: &Group, upper: &[bool]) -> f64 {
+        let Method::Levels(levels) = self.method else { return group.value };
+        let middle = upper.partition_point(|&marked| !marked);
+        let [low, high] = [middle - 1, middle].map(|place| levels.fits[group.nodes[place] as usize]);
+        group.bounds.clamp(Interval { low, high }.clamp(group.value))
+    }
+
+    /// Every split below `roots`, in no particular order. Subtrees grow independently, with no waiting.
+    fn grow_fully(&self, roots: Vec<Group>, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
         let job = Job { grower: self, loss, workers, splits: Mutex::default(), error: Mutex::default() };
-        workers.scope(|scope| job.run(root, scope));
+        workers.scope(|scope| job.run(roots, scope));
         let (error, splits) = (lock(&job.error).take(), std::mem::take(&mut *lock(&job.splits)));
         error.map_or(Ok(splits), Err)
     }
@@ -209,11 +231,11 @@ struct Job<'j, 'a> {
 }
 
 impl Job<'_, '_> {
-    /// Grows the subtree of `root` on an explicit stack, handing large groups to other threads.
-    fn run<'s>(&'s self, root: Group<'s>, scope: Option<&rayon::Scope<'s>>) {
+    /// Grows the subtrees of `pending` on an explicit stack, handing large groups to other threads.
+    fn run<'s>(&'s self, mut pending: Vec<Group<'s>>, scope: Option<&rayon::Scope<'s>>) {
         let Self { grower, loss, workers, .. } = *self;
         let outcome = grower.with_workspace(workers, |workspace| {
-            let (mut pending, mut splits) = (vec![root], Vec::new());
+            let mut splits = Vec::new();
             while let Some(group) = pending.pop() {
                 if group.is_atom() {
                     continue;
@@ -227,7 +249,9 @@ impl Job<'_, '_> {
                     if lower.nodes.len() < upper.nodes.len() { (lower, upper) } else { (upper, lower) };
                 pending.push(large);
                 match scope {
-                    Some(scope) if small.nodes.len() >= TASK_NODES => scope.spawn(|scope| self.run(small, Some(scope))),
+                    Some(scope) if small.nodes.len() >= TASK_NODES => {
+                        scope.spawn(|scope| self.run(vec![small], Some(scope)))
+                    }
                     _ => pending.push(small),
                 }
             }

@@ -7,12 +7,13 @@ mod descent;
 mod frontier;
 mod group;
 mod grow;
+mod min_size;
 mod samples;
 mod sequence;
 
-use self::frontier::Frontier;
 use self::group::Group;
-use self::grow::Grower;
+use self::grow::{Grower, Problem};
+use self::min_size::Run;
 pub use self::samples::Samples;
 use crate::cut::Method;
 use crate::error::require;
@@ -31,7 +32,8 @@ pub struct Options {
     pub bounds: Interval,
     /// The path ends after this many splits.
     pub max_splits: usize,
-    /// A split that leaves fewer rows of positive weight on one side is not made.
+    /// A split that leaves fewer rows of positive weight on one side moves to the nearest boundary
+    /// between level sets of the optimum that does not, if there is one.
     pub min_group_size: usize,
 }
 
@@ -72,21 +74,27 @@ pub fn fit(
     let threads = runtime.run(|workers| Ok(workers.count()))?;
     memory::ensure(BYTES_PER_ROW * y.len() + threads.min(2) * Method::for_order(order).bytes())?;
 
-    let grower = Grower::new(order, &samples.sizes, samples.typical_response(), options);
-    let mut nodes: Vec<u32> = (0..order.n_nodes() as u32).collect();
-    let mut root = Group::root(&mut nodes, &mut samples.merged, options.bounds);
+    let (n_nodes, sizes, bounds) = (order.n_nodes(), &samples.sizes[..], options.bounds);
+    let problem = Problem { n_nodes, sizes, typical_response: samples.typical_response(), bounds };
+    let grower = Grower::new(Method::for_order(order), problem);
+    let mut nodes: Vec<u32> = (0..n_nodes as u32).collect();
+    let mut root = Group::root(&mut nodes, &mut samples.merged, bounds);
     grower.set_root_value(&mut root, objective, runtime)?;
     let root_value = root.value;
-    let splits = match objective {
-        Objective::Native(loss) if options.max_splits >= order.n_nodes() => {
-            runtime.run(|workers| grower.grow_fully(root, loss, workers))?
-        }
-        Objective::Native(loss) => {
-            runtime.run(|workers| Frontier::new(root, options.max_splits).grow_steadily(&grower, loss, workers))?
-        }
-        Objective::Batch(loss) => Frontier::new(root, options.max_splits).grow_in_waves(&grower, loss, runtime)?,
-    };
-    let converged = splits.len() <= options.max_splits && !grower.refused_any();
+    // A split can be moved only once the optimum is known.
+    let max_splits = if options.min_group_size > 1 { usize::MAX } else { options.max_splits };
+    let (mut splits, mut refused_any) = (grower.grow(vec![root], max_splits, objective, runtime)?, false);
+    drop(grower);
+    if options.min_group_size > 1 {
+        let root = Run { start: 0, end: n_nodes, value: root_value, bounds };
+        let mut pruned = min_size::prune(splits, root, &nodes, sizes, options.min_group_size);
+        let groups = min_size::reopen(&pruned.refused, &mut nodes, &mut samples.merged, sizes);
+        pruned
+            .splits
+            .extend(Grower::new(Method::Levels(&pruned.levels), problem).grow(groups, max_splits, objective, runtime)?);
+        (splits, refused_any) = (pruned.splits, !pruned.refused.is_empty());
+    }
+    let converged = splits.len() <= options.max_splits && !refused_any;
     runtime.run(|workers| {
         let steps = sequence::steepest_first(splits, options.max_splits, workers)?;
         let gains = steps.gains.iter().map(|gain| gain / samples.weight_scale).collect();

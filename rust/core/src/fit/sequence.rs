@@ -12,10 +12,10 @@ pub(super) type Priority = u128;
 #[derive(Clone, Copy)]
 pub(super) struct Split {
     start: u32,
-    middle: u32,
+    pub middle: u32,
     end: u32,
     gain: f64,
-    values: [f64; 2],
+    pub values: [f64; 2],
 }
 
 impl Split {
@@ -55,7 +55,7 @@ impl Steps {
 
 /// Takes up to `max_splits` of the splits, in O(k log k).
 pub(super) fn steepest_first(mut splits: Vec<Split>, max_splits: usize, workers: &Workers) -> Result<Steps> {
-    splits.sort_unstable_by_key(|split| u64::from(split.start) << 32 | u64::from(!split.end));
+    sort_in_preorder(&mut splits);
     let children = children_in_preorder(&splits);
     let mut steps = Steps::default();
     let mut pending: BinaryHeap<_> = splits.first().map(|root| (root.priority(), 0, 0)).into_iter().collect();
@@ -78,8 +78,12 @@ pub(super) fn steepest_first(mut splits: Vec<Split>, max_splits: usize, workers:
     Ok(steps)
 }
 
+pub(super) fn sort_in_preorder(splits: &mut [Split]) {
+    splits.sort_unstable_by_key(|split| u64::from(split.start) << 32 | u64::from(!split.end));
+}
+
 /// The splits of each split's lower and upper part.
-fn children_in_preorder(splits: &[Split]) -> Vec<[u32; 2]> {
+pub(super) fn children_in_preorder(splits: &[Split]) -> Vec<[u32; 2]> {
     let mut children = vec![[NONE; 2]; splits.len()];
     let mut ancestors: Vec<usize> = Vec::new();
     for (index, split) in splits.iter().enumerate() {

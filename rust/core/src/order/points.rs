@@ -6,7 +6,7 @@ use super::kd::Space;
 use super::ranks::rank;
 use super::{Dag, MAX_ROWS, group_by_key, hasse};
 use crate::error::require;
-use crate::{Result, Runtime, Workers, memory};
+use crate::{Error, Result, Runtime, Workers, memory};
 
 /// How the fit may move as a column grows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -207,6 +207,17 @@ impl Points {
         &self.heights
     }
 
+    /// The distinct values in the caller's column at `position`, ascending.
+    pub fn levels(&self, position: usize) -> Result<Vec<f64>> {
+        let column = self.ordered.iter().chain(&self.unordered).find(|column| column.position == position);
+        let column = column.ok_or(Error::Invalid("no such column"))?;
+        let mut levels = memory::collect(column.levels.iter().map(|&level| column.orient(level)))?;
+        if column.sign < 0.0 {
+            levels.reverse();
+        }
+        Ok(levels)
+    }
+
     /// The row-major matrix of the coordinates of `nodes`, in the caller's columns.
     pub fn coordinates(&self, nodes: &[u32]) -> Result<Vec<f64>> {
         require(nodes.iter().all(|&node| (node as usize) < self.n_nodes()), "no such node")?;
@@ -225,7 +236,7 @@ impl Points {
 
     /// The same order as a graph of its covering pairs: the transitive reduction.
     ///
-    /// Fails with [`Error::TooManyEdges`](crate::Error::TooManyEdges) as soon as it finds more than
+    /// Fails with [`Error::TooManyEdges`] as soon as it finds more than
     /// `max_edges`. There can be n²/4.
     ///
     /// ```

@@ -70,14 +70,16 @@ impl Tree {
             require(is_leaf_so_far, "a split names no undivided group")?;
             spans[parent as usize][1] = spans[2 * split + 1][1] + spans[2 * split + 2][1];
         }
-        let mut bounds = vec![[f64::NEG_INFINITY, f64::INFINITY]; values.len()];
+        // For each boundary between leaves, the values of the groups that meet there at the step reached.
+        let mut meeting = vec![[f64::NEG_INFINITY, f64::INFINITY]; parents.len() + 2];
         for (split, &parent) in parents.iter().enumerate() {
-            let (parent, lower, upper) = (parent as usize, 2 * split + 1, 2 * split + 2);
-            spans[lower][0] = spans[parent][0];
-            spans[upper][0] = spans[parent][0] + spans[lower][1];
-            let ([low, high], value) = (bounds[parent], values[parent]);
-            (bounds[lower], bounds[upper]) = ([low, value], [value, high]);
-            require([low, values[lower], value, values[upper], high].is_sorted(), "the values are out of order")?;
+            let ([first, len], lower, upper) = (spans[parent as usize], 2 * split + 1, 2 * split + 2);
+            (spans[lower][0], spans[upper][0]) = (first, first + spans[lower][1]);
+            let [left, middle, right] = [first, spans[upper][0], first + len].map(|leaf| leaf as usize);
+            let rises = [meeting[left][0], values[lower], values[upper], meeting[right][1]].is_sorted();
+            require(rises, "the values are out of order")?;
+            (meeting[left][1], meeting[right][0]) = (values[lower], values[upper]);
+            meeting[middle] = [values[lower], values[upper]];
         }
         let mut group_of_leaf = vec![0; parents.len() + 1];
         for (&[first, _], group) in spans.iter().zip(0..).filter(|(span, _)| span[1] == 1) {

@@ -1,0 +1,86 @@
+"""What the classifiers share: two classes, of which the codes describe the higher."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+
+from girp._inputs.columns import refuse_missing
+from girp._inputs.features import is_auto
+from girp._inputs.table import open_table
+from girp._typing import AnyArray, Floats, TableLike
+
+
+class Classes(NamedTuple):
+    # Sorted, as scikit-learn's metrics assume.
+    labels: AnyArray
+    # The position there of the higher class, and whether each row is in it.
+    higher: int
+    outcomes: AnyArray
+
+
+def read_classes(y: TableLike) -> Classes:
+    if y is None:
+        raise ValueError("a classifier requires y to be passed, but the target y is None")
+    table = open_table(y, "y")
+    if table.n_columns != 1:
+        raise ValueError(f"y must have one column, but has {table.n_columns}")
+    column, labels = refuse_missing(table.column(0), "y"), np.asarray(y).ravel()
+    check_classification_targets(labels)
+    classes, positions = np.unique(labels, return_inverse=True)
+    if len(classes) != 2:
+        found = "1 class" if len(classes) == 1 else f"{len(classes)} classes"
+        raise ValueError(f"Only binary classification is supported. y has {found}")
+    higher = int(positions[np.argmax(column.values)]) if column.kind == "ordered categories" else 1
+    return Classes(classes, higher, (positions == higher).astype(np.intp))
+
+
+class BinaryClassifier(ClassifierMixin):  # type: ignore[misc]
+    """A subclass has `monotonic_cst`, and gives the probability of the higher class."""
+
+    # Pickles from before classes could be ordered lack it.
+    _higher_class = 1
+
+    def _predict_chances(self, X: TableLike) -> Floats:
+        raise NotImplementedError
+
+    def predict_proba(self, X: TableLike) -> Floats:
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (m, d)
+            As in `IsotonicPath.predict`.
+
+        Returns
+        -------
+        ndarray of shape (m, 2)
+            One column for each of `classes_`.
+        """
+        chances = self._predict_chances(X)
+        return np.column_stack([1 - chances, chances] if self._higher_class else [chances, 1 - chances])
+
+    def predict(self, X: TableLike) -> AnyArray:
+        """Predict the likelier class; at even odds, the lower.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (m, d)
+            As in `IsotonicPath.predict`.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            Members of `classes_`.
+        """
+        likelier = np.where(self._predict_chances(X) > 0.5, self._higher_class, 1 - self._higher_class)
+        labels: AnyArray = self.classes_[likelier]
+        return labels
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        # Fixed codes cannot score well on data that runs the other way, as scikit-learn's test blobs do.
+        tags.classifier_tags.poor_score = not is_auto(self.monotonic_cst)
+        return tags

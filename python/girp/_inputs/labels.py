@@ -1,0 +1,91 @@
+"""Recognises the names of columns and the labels of categories, even where their type has changed."""
+
+import contextlib
+import datetime
+import numbers
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Label: TypeAlias = str | int | float
+
+_INTERVAL = re.compile(r"([(\[])([^,]+), ([^,]+)([)\]])")
+
+
+def as_label(value: Any) -> Label:
+    """Return a form of a name or a category that compares by value and can be saved."""
+    if type(value) is str:
+        return value
+    if isinstance(value, numbers.Integral | np.bool_) and not isinstance(value, np.timedelta64):
+        return int(value)
+    if isinstance(value, float | np.floating):
+        return float(value)
+    return value.decode("utf-8", "backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def _meaning(label: Label, bits: int = 64) -> tuple[str, Hashable]:
+    """Return what sort of thing a label stands for, and which. Numbers count to the precision of `bits`."""
+    if not isinstance(label, str):
+        if bits == 64 and (isinstance(label, int) or label.is_integer()):
+            return "numbers", label
+        with np.errstate(over="ignore"):
+            return "numbers", float(np.array(float(label)).astype(f"float{min(bits, 32)}"))
+    for parse in (int, float, {"true": 1, "false": 0}.__getitem__):
+        with contextlib.suppress(ValueError, KeyError, OverflowError):
+            return _meaning(parse(label.lower()), bits)
+    if interval := _INTERVAL.fullmatch(label):
+        ends = _meaning(interval[2]), _meaning(interval[3])
+        if ends[0][0] != "text":
+            return "intervals", (interval[1], ends, interval[4])
+    with contextlib.suppress(ValueError):
+        time = datetime.datetime.fromisoformat(label)
+        return "times", time if time.tzinfo else time.replace(tzinfo=datetime.UTC)
+    return "text", label
+
+
+def find_labels(wanted: Sequence[Label], known: Sequence[Label], where: str, bits: int = 64) -> list[int | None]:
+    """Return the position of each wanted label among the known ones, or None.
+
+    A label that is not there as it stands is found by its meaning: 7 finds "7", and "(0.0, 1.0]" finds "(0, 1]".
+    `bits` is the precision of the wanted labels.
+    """
+    position = {label: index for index, label in enumerate(known)} if bits == 64 else {}
+    found = [position.get(label) for label in wanted]
+    if None in found:
+        by_meaning = defaultdict(list)
+        for index, label in enumerate(known):
+            by_meaning[_meaning(label, bits)].append(index)
+        for index in (index for index, place in enumerate(found) if place is None):
+            label, meaning = wanted[index], _meaning(wanted[index], bits)
+            # As text, "07" and "7" are different codes.
+            is_code = isinstance(label, str) and meaning[0] == "numbers"
+            places = [k for k in by_meaning.get(meaning, []) if not (is_code and isinstance(known[k], str))]
+            if len(places) > 1:
+                raise ValueError(f"{where} has {label!r}, which could mean any of {[known[k] for k in places]}")
+            found[index] = places[0] if places else None
+    return found
+
+
+def refuse_if_recoded(unseen: Sequence[Label], known: Sequence[Label], is_all: bool, where: str) -> None:
+    """Raise an error if the unseen labels are no new categories, but the old ones written in another way."""
+    sorts, known_sorts = ({_meaning(label)[0] for label in labels} for labels in (unseen, known))
+    is_text = isinstance(unseen[0], str) and "text" in known_sorts and sorts <= {"text", "numbers"}
+    # New bins overlap the old ones.
+    if "intervals" in sorts or (is_all and not is_text and not sorts & known_sorts):
+        raise ValueError(
+            f"{where} has labels such as {unseen[0]!r}, but had {list(known[:3])} and the like in training"
+        )
+
+
+def find_names(wanted: Sequence[Label], known: Sequence[Label]) -> list[int | None]:
+    """Return the position of each wanted column name among the known ones. Files turn names into text."""
+    position = {str(name): index for index, name in enumerate(known)} | {name: k for k, name in enumerate(known)}
+    return [position.get(name, position.get(str(name))) for name in wanted]
+
+
+def are_positions(names: Sequence[Label]) -> bool:
+    """Return whether these are the numbers that pandas gives where there are no names."""
+    return list(names) == list(range(len(names)))

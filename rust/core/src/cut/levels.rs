@@ -1,0 +1,37 @@
+//! The cut between level sets of the optimum, where each side must keep enough rows. O(n).
+//!
+//! Along the level sets, the cost of what lies above a boundary falls until the group's own split and then
+//! rises. So the cheapest boundary that is allowed is the one nearest to that split.
+
+use super::{Cost, CutSolver};
+use crate::{Result, Workers};
+
+/// The level sets of the optimum, and the least size of a group.
+pub(crate) struct Levels {
+    /// The optimal fit of each node.
+    pub fits: Vec<f64>,
+    /// The rows of positive weight in each node.
+    pub rows: Vec<u32>,
+    pub min_rows: usize,
+}
+
+/// Here `nodes` ascend by their optimal fit, and not by their numbers.
+impl CutSolver for &Levels {
+    fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], _: &Workers) -> Result<()> {
+        let rows_of = |place: usize| self.rows[nodes[place] as usize] as usize;
+        let fit_of = |place: usize| self.fits[nodes[place] as usize];
+        let total: usize = (0..nodes.len()).map(rows_of).sum();
+        let (mut sum, mut above, mut least, mut start) = (0, 0, 0, nodes.len());
+        for place in (0..nodes.len()).rev() {
+            (sum, above) = (sum + costs[place], above + rows_of(place));
+            let is_allowed =
+                place == 0 || (fit_of(place - 1) < fit_of(place) && above.min(total - above) >= self.min_rows);
+            if is_allowed && sum < least {
+                (least, start) = (sum, place);
+            }
+        }
+        upper[..start].fill(false);
+        upper[start..].fill(true);
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! Keeps groups from being too small.
+//!
+//! The splits of the whole tree stand as long as both their parts are large enough. A group whose split is
+//! too small is grown again, on the level sets of the optimum.
+
+use super::group::Group;
+use super::samples::Size;
+use super::sequence::{Split, children_in_preorder, sort_in_preorder};
+use crate::NONE;
+use crate::cut::Levels;
+use crate::loss::{Interval, Sample};
+
+/// A run of the list of nodes, as a group of the whole tree.
+pub(super) struct Run {
+    pub start: usize,
+    pub end: usize,
+    pub value: f64,
+    pub bounds: Interval,
+}
+
+/// What is left of the whole tree.
+pub(super) struct Pruned {
+    pub splits: Vec<Split>,
+    /// The groups whose splits were too small, from left to right.
+    pub refused: Vec<Run>,
+    pub levels: Levels,
+}
+
+/// `nodes` is the list as the `splits` of the whole tree left it.
+pub(super) fn prune(mut splits: Vec<Split>, root: Run, nodes: &[u32], sizes: &[Size], min_rows: usize) -> Pruned {
+    let rows: Vec<u32> = (0..nodes.len()).map(|node| sizes.get(node).map_or(1, |size| size.rows)).collect();
+    let mut rows_before = vec![0];
+    nodes.iter().for_each(|&node| rows_before.push(rows_before[rows_before.len() - 1] + rows[node as usize] as usize));
+    let is_large = |run: &Run| rows_before[run.end] - rows_before[run.start] >= min_rows;
+
+    sort_in_preorder(&mut splits);
+    let children = children_in_preorder(&splits);
+    let levels = Levels { fits: vec![0.0; nodes.len()], rows, min_rows };
+    let mut pruned = Pruned { splits: Vec::new(), refused: Vec::new(), levels };
+    let mut pending = vec![(root, if splits.is_empty() { NONE } else { 0 }, true)];
+    while let Some((run, index, is_kept)) = pending.pop() {
+        let Some(split) = splits.get(index as usize) else {
+            nodes[run.start..run.end].iter().for_each(|&node| pruned.levels.fits[node as usize] = run.value);
+            continue;
+        };
+        let (middle, values) = (split.middle as usize, split.values);
+        let lower = Run { end: middle, value: values[0], bounds: Interval { high: run.value, ..run.bounds }, ..run };
+        let upper = Run { start: middle, value: values[1], bounds: Interval { low: run.value, ..run.bounds }, ..run };
+        let stands = is_kept && is_large(&lower) && is_large(&upper);
+        if stands {
+            pruned.splits.push(*split);
+        } else if is_kept {
+            pruned.refused.push(run);
+        }
+        let [below, above] = children[index as usize];
+        pending.extend([(upper, above, stands), (lower, below, stands)]);
+    }
+    pruned
+}
+
+/// The groups of `runs`, which go from left to right.
+pub(super) fn reopen<'a>(
+    runs: &[Run],
+    mut nodes: &'a mut [u32],
+    mut samples: &'a mut [Sample],
+    sizes: &[Size],
+) -> Vec<Group<'a>> {
+    let (mut groups, mut passed) = (Vec::new(), 0);
+    let mut take = |len: usize| {
+        let (taken, taken_samples);
+        (taken, nodes) = std::mem::take(&mut nodes).split_at_mut(len);
+        let n_samples =
+            taken.iter().map(|&node| sizes.get(node as usize).map_or(1, |size| size.samples as usize)).sum();
+        (taken_samples, samples) = std::mem::take(&mut samples).split_at_mut(n_samples);
+        (taken, taken_samples)
+    };
+    for run in runs {
+        take(run.start - passed);
+        let (nodes, samples) = take(run.end - run.start);
+        let mut group = Group::root(nodes, samples, run.bounds);
+        (group.start, group.value, passed) = (run.start as u32, run.value, run.end);
+        groups.push(group);
+    }
+    groups
+}
