@@ -4,6 +4,7 @@ R. Luss and S. Rosset, "Generalized Isotonic Regression": the Poisson, Huber and
 """
 
 import argparse
+import warnings
 from typing import Any
 
 import girp
@@ -64,16 +65,19 @@ def parametric(family: str, split: Split) -> Any:
 
 
 def one_repeat(family: str, split: Split) -> list[float]:
-    """Return the error of each choice and of the parametric model, the midpoint's step and the path's length."""
+    """Return the error of each choice, of the ensemble and of a linear model; the midpoint's step; and the path's length."""
     path = girp.fit(*split.train, family)
     steps, predictions = zip(*split.predictions(path, "squared" if family == "huber" else None), strict=True)
-    errors = [error(family, guess, split.test[1]) for guess in (*predictions, parametric(family, split))]
+    others = girp.fit_ensemble(*split.train, family).predict(split.test[0]), parametric(family, split)
+    errors = [error(family, guess, split.test[1]) for guess in (*predictions, *others)]
     return [*errors, steps[0], path.n_splits]
 
 
 def simulations(repeats: int) -> None:
-    print(f"| Simulation | d | Paper | {CHOICE_NAMES} | Linear (paper) | Best step (paper) | Splits (paper) |")
-    print("| --- " * 9 + "|")
+    print(
+        f"| Simulation | d | Paper | {CHOICE_NAMES} | Ensemble | Linear (paper) | Best step (paper) | Splits (paper) |"
+    )
+    print("| --- " * 10 + "|")
     for (family, model), rows in PUBLISHED.items():
         digits, name = 2 if family == "huber" else 0, f"{family.capitalize()} {model}"
         for d, (best, linear, step, length) in zip(DIMENSIONS, rows, strict=True):
@@ -87,12 +91,12 @@ def simulations(repeats: int) -> None:
             )
             cells = [
                 f"{means[k]:.{digits}f} ± {spreads[k]:.{digits}f}" + (f" [{lost} infinite]" if lost else "")
-                for k, lost in enumerate(np.isinf(runs[:, :3]).sum(axis=0))
+                for k, lost in enumerate(np.isinf(runs[:, :4]).sum(axis=0))
             ]
             print(
                 f"| {name} | {d} | {best:.{digits}f} | {' | '.join(cells)} "
-                f"| {means[3]:.{digits}f} ({linear:.{digits}f}) "
-                f"| {means[4]:.0f} ({step}) | {means[5]:.0f} ({length}) |",
+                f"| {means[4]:.{digits}f} ({linear:.{digits}f}) "
+                f"| {means[5]:.0f} ({step}) | {means[6]:.0f} ({length}) |",
                 flush=True,
             )
 
@@ -130,5 +134,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=10)
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", ".*gross outliers")
     simulations(arguments.repeats)
     auto_mpg(arguments.repeats)

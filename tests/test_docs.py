@@ -20,7 +20,7 @@ PUBLIC |= {f"girp.plot.{name}": getattr(girp.plot, name) for name in girp.plot._
 METHODS = [
     f"{name}.{method}"
     for name, cls in PUBLIC.items()
-    if name in ("girp.IsotonicPath", "girp.Loss") or "GIRP" in name
+    if name == "girp.Loss" or "Isotonic" in name or "GIRP" in name
     for method, function in inspect.getmembers(cls, inspect.isfunction)
     if not method.startswith("_") and function.__module__.startswith("girp")
 ]
@@ -60,7 +60,9 @@ def test_docstring_examples(name):
 @pytest.mark.parametrize("name", [*PUBLIC, *METHODS])
 def test_docstrings_list_the_parameters_and_the_result(name):
     # A missing docstring, missing, unknown or misordered parameters, and a missing result.
-    serious = {"GL08", "PR01", "PR02", "PR03", "RT01"} - ({"PR01"} if name.endswith(("Path", "Report")) else set())
+    serious = {"GL08", "PR01", "PR02", "PR03", "RT01"} - (
+        {"PR01"} if re.fullmatch(r"girp\.(Isotonic\w+|\w+Report)", name) else set()
+    )
     assert [error for error in validate(name)["errors"] if error[0] in serious] == []
 
 

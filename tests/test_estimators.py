@@ -18,9 +18,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 ESTIMATORS = [girp.GIRPRegressor, girp.GIRPRegressorCV, girp.GIRPClassifier, girp.GIRPClassifierCV]
+ENSEMBLES = [girp.GIRPEnsembleRegressor, girp.GIRPEnsembleClassifier]
 
 
-@parametrize_with_checks([cls(monotonic_cst=codes) for cls in ESTIMATORS for codes in (1, "auto")])
+@parametrize_with_checks([cls(monotonic_cst=codes) for cls in ESTIMATORS + ENSEMBLES for codes in (1, "auto")])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -35,6 +36,15 @@ def test_pipelines_searches_and_partial_dependence(data, cls):
     curve = partial_dependence(search.best_estimator_, X, [0], grid_resolution=10)["average"][0]
     assert np.all(np.diff(curve) >= 0)
     assert curve[-1] > curve[0]
+
+
+@pytest.mark.parametrize("cls", ENSEMBLES)
+def test_partial_dependence_of_an_ensemble(rng, data, cls):
+    frame = pd.DataFrame(data[0], columns=list("abc")).assign(town=rng.choice(["x", "y"], 300))
+    model = cls(monotonic_cst={"a": 1}).fit(frame.mask(rng.uniform(size=frame.shape) < 0.1), data[1] > 1.5)
+    curve = partial_dependence(model, frame, ["a"], grid_resolution=10)["average"][0]
+    assert np.all(np.diff(curve) >= 0)
+    assert curve[-1] > curve[0] + 0.3
 
 
 def test_cross_validation_matches_a_plain_loop(rng, data):
@@ -64,7 +74,7 @@ def test_a_few_impossible_rows_do_not_decide_the_step(rng):
     assert classifier.predict_proba([[-9, -9], [9, 9]]).min() > 0
 
 
-@pytest.mark.parametrize("cls", ESTIMATORS)
+@pytest.mark.parametrize("cls", ESTIMATORS + ENSEMBLES)
 def test_frames_and_copies(rng, data, cls):
     frame = pd.DataFrame(data[0], columns=["a", "b", "c"]).assign(town=rng.choice(["x", "y"], 300))
     model = cls(monotonic_cst={"a": 1, "b": 1, "c": 1, "town": 0}).fit(frame, data[1] > 1.5)

@@ -51,6 +51,17 @@ def test_dates_and_categories_label_their_axes():
     assert ax.get_xlim()[0] == pytest.approx(20454, abs=0.1)
 
 
+def test_an_ensemble_is_drawn_as_a_curve_in_a_free_column(rng, data):
+    frame = pd.DataFrame({"a": data[0][:, 0], "town": rng.choice(["x", "x", "y"], 300)})
+    model = girp.fit_ensemble(frame.mask(rng.uniform(size=frame.shape) < 0.1), data[1], monotonic_cst=0)
+    (curve,) = girp.plot.fit(model, features="a").lines
+    assert len(curve.get_xdata()) == 600
+    assert_array_equal(curve.get_ydata(), model.predict({"a": curve.get_xdata(), "town": ["x"] * 600}))
+    assert girp.plot.fit(model).collections[0].get_array().shape == (2, 150)
+    with pytest.raises(ValueError, match="step must be None for an IsotonicEnsemble"):
+        girp.plot.fit(model, 3)
+
+
 def test_both_curves_use_the_loss_that_is_asked_for(data):
     ax = girp.plot.path(girp.fit(*data), *data, loss="absolute")
     assert_array_equal(ax.lines[0].get_ydata(), ax.lines[1].get_ydata())

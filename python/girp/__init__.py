@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from girp import plot
 from girp._core import VERSION as _VERSION
+from girp._ensemble import IsotonicEnsemble, fit_ensemble
 from girp._extras import import_extra as _import_extra
 from girp._fit import fit, fit_graph, hasse_diagram
 from girp._losses.base import Loss
@@ -23,7 +24,14 @@ from girp._result import load
 from girp._shutdown import end_callbacks as _end_callbacks
 
 if TYPE_CHECKING:
-    from girp._estimators import GIRPClassifier, GIRPClassifierCV, GIRPRegressor, GIRPRegressorCV
+    from girp._estimators import (
+        GIRPClassifier,
+        GIRPClassifierCV,
+        GIRPEnsembleClassifier,
+        GIRPEnsembleRegressor,
+        GIRPRegressor,
+        GIRPRegressorCV,
+    )
 
 _atexit.register(_end_callbacks)
 
@@ -36,11 +44,14 @@ __all__ = [
     "Expectile",
     "GIRPClassifier",
     "GIRPClassifierCV",
+    "GIRPEnsembleClassifier",
+    "GIRPEnsembleRegressor",
     "GIRPRegressor",
     "GIRPRegressorCV",
     "Gamma",
     "Hinge",
     "Huber",
+    "IsotonicEnsemble",
     "IsotonicPath",
     "Loss",
     "OnGrid",
@@ -52,6 +63,7 @@ __all__ = [
     "Tweedie",
     "check_optimality",
     "fit",
+    "fit_ensemble",
     "fit_graph",
     "hasse_diagram",
     "load",

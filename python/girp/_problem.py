@@ -33,10 +33,12 @@ class Problem:
         monotonic_cst: Any,
         bounds: Interval,
         threads: int,
+        *,
+        is_exact: bool = True,
     ) -> "Problem":
         given = as_loss(loss)
         loss, y, weights = read_responses(given, y, sample_weight, table.n_rows)
-        schema, matrix = read_features(table, 1 if is_auto(monotonic_cst) else monotonic_cst)
+        schema, matrix = read_features(table, monotonic_cst, is_exact=is_exact)
         problem = cls(schema, matrix, y, weights, loss, given)
         return problem._with_directions(bounds, threads) if is_auto(monotonic_cst) else problem
 

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from girp._inputs.options import count_threads
 from girp._inputs.schema import Schema
 from girp._losses.base import Loss
@@ -14,6 +16,9 @@ from girp._storage.container import read_container, write_container
 from girp._storage.files import File, describe
 from girp._storage.records import blaming
 from girp._typing import Floats, Record
+
+# Odd, so that one of them is the median.
+_SKETCH_ROWS = 9
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,15 @@ class View:
     rows: Floats
     # The response of each of those rows, if they are the training rows.
     responses: Floats | None = None
+    # Whether a number with code 0 is fitted value by value, and not as a curve.
+    has_strata: bool = True
+
+
+def sketch(matrix: Floats) -> Floats:
+    """Return a few quantiles of each column, which show a plot where to look."""
+    ascending, n_known = np.sort(matrix, axis=0), np.count_nonzero(~np.isnan(matrix), axis=0)
+    places = np.round(np.linspace(0, 1, _SKETCH_ROWS)[:, None] * np.maximum(n_known - 1, 0)).astype(np.intp)
+    return np.nan_to_num(np.take_along_axis(ascending, places, axis=0))
 
 
 class Result(ABC):
@@ -57,6 +71,10 @@ class Result(ABC):
 
     @abstractmethod
     def _view(self, step: int | None, rule: str) -> View: ...
+
+    def _refuse_step(self, step: int | None) -> None:
+        if step is not None:
+            raise ValueError(f"step must be None for an {type(self).__name__}, which is one model; got {step!r}")
 
     def save(self, file: File) -> None:
         """Write this to a file that `load` opens in this and every later release.
@@ -99,7 +117,7 @@ def load(file: File, *, loss: Loss | None = None, n_jobs: int | None = None) -> 
 
     Returns
     -------
-    IsotonicPath
+    IsotonicPath, IsotonicEnsemble, IsotonicModel or IsotonicDistribution
         Its results equal those of the saved one, bit for bit.
 
     Examples

@@ -9,7 +9,7 @@ from girp._extras import import_extra
 from girp._inputs.options import is_integer
 from girp._inputs.schema import Schema
 from girp._path import IsotonicPath
-from girp._result import Result
+from girp._result import Result, View
 from girp._typing import Floats, TableLike
 
 if TYPE_CHECKING:
@@ -88,17 +88,17 @@ def fit(
 
     Parameters
     ----------
-    path : IsotonicPath
-        A path from `girp.fit`.
+    path : IsotonicPath, IsotonicEnsemble, IsotonicModel or IsotonicDistribution
+        A fitted result that can predict.
     step : int, optional
-        The last by default.
+        For a path. The last by default.
     features : int, str or a sequence of one or two, optional
         Columns, by name or position; the first two by default. The others are held at their medians, or at
         their commonest value if they have no order.
     ax : matplotlib.axes.Axes, optional
         Where to draw. A new figure by default.
     rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
-        As in `IsotonicPath.predict`.
+        For a path, as in `IsotonicPath.predict`.
 
     Returns
     -------
@@ -114,9 +114,9 @@ def fit(
         raise TypeError(f"path must be a fitted result, such as an estimator's path_, got {type(path).__name__}")
     view = path._view(step, rule)
     schema, rows, shown = view.schema, view.rows, _read_features(view.schema, features)
-    grids = [_grid(schema, rows[:, k], k, 600 if len(shown) == 1 else 150) for k in shown]
+    grids = [_grid(view, k, 600 if len(shown) == 1 else 150) for k in shown]
     mesh = np.meshgrid(*grids)
-    matrix = np.tile([_center(rows[:, k], code) for k, code in enumerate(schema.codes)], (mesh[0].size, 1))
+    matrix = np.tile([_center(view, k) for k in range(len(schema.codes))], (mesh[0].size, 1))
     matrix[:, shown] = np.column_stack([axis.ravel() for axis in mesh])
     heights = view.predict(matrix).reshape(mesh[0].shape)
 
@@ -130,8 +130,7 @@ def fit(
             dots = slice(None, None, len(rows) // _MAX_DOTS + 1)
             x, y = _displayed(schema, shown[0], rows[dots, shown[0]]), view.responses[dots]
             ax.scatter(x, y, s=8, color="0.6", alpha=0.6, linewidths=0)
-        is_discrete = bool(schema.encodings[shown[0]].labels) or schema.codes[shown[0]] == 0
-        ax.plot(places[0], heights, "o" if is_discrete else "-", linewidth=2)
+        ax.plot(places[0], heights, "o" if _is_discrete(view, shown[0]) else "-", linewidth=2)
         ax.set_ylabel("fit")
     for axis, column in zip((ax.xaxis, ax.yaxis), shown, strict=False):
         # Text between two dollar signs would be read as a formula.
@@ -171,16 +170,22 @@ def _read_features(schema: Schema, features: Any) -> list[int]:
     return columns
 
 
-def _grid(schema: Schema, values: Floats, column: int, size: int) -> Floats:
-    distinct = np.unique(values)
-    if schema.encodings[column].labels or schema.codes[column] == 0:
-        return distinct
-    return np.unique(np.linspace(distinct[0], distinct[-1], size))
+def _is_discrete(view: View, column: int) -> bool:
+    return bool(view.schema.encodings[column].labels) or (view.schema.codes[column] == 0 and view.has_strata)
 
 
-def _center(values: Floats, code: int) -> float:
-    distinct, counts = np.unique(values, return_counts=True)
-    return float(np.quantile(values, 0.5, method="lower") if code else distinct[np.argmax(counts)])
+def _grid(view: View, column: int, size: int) -> Floats:
+    distinct = np.unique(view.rows[:, column])
+    if labels := view.schema.encodings[column].labels:
+        return distinct if view.has_strata else np.arange(float(len(labels)))
+    return distinct if _is_discrete(view, column) else np.unique(np.linspace(distinct[0], distinct[-1], size))
+
+
+def _center(view: View, column: int) -> float:
+    if view.schema.codes[column] or not _is_discrete(view, column):
+        return float(np.quantile(view.rows[:, column], 0.5, method="lower"))
+    distinct, counts = np.unique(view.rows[:, column], return_counts=True)
+    return float(distinct[np.argmax(counts)])
 
 
 def _displayed(schema: Schema, column: int, values: Floats) -> Any:

@@ -1,6 +1,14 @@
 """The scikit-learn estimators. Importing this needs scikit-learn."""
 
 from girp._estimators.classifiers import GIRPClassifier, GIRPClassifierCV
+from girp._estimators.ensembles import GIRPEnsembleClassifier, GIRPEnsembleRegressor
 from girp._estimators.regressors import GIRPRegressor, GIRPRegressorCV
 
-__all__ = ["GIRPClassifier", "GIRPClassifierCV", "GIRPRegressor", "GIRPRegressorCV"]
+__all__ = [
+    "GIRPClassifier",
+    "GIRPClassifierCV",
+    "GIRPEnsembleClassifier",
+    "GIRPEnsembleRegressor",
+    "GIRPRegressor",
+    "GIRPRegressorCV",
+]

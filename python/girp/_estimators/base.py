@@ -1,8 +1,8 @@
-"""What the four estimators share."""
+"""What the estimators share."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -23,62 +23,6 @@ from girp._path import RULES, IsotonicPath, read_tolerance
 from girp._problem import Problem
 from girp._progress import reporting
 from girp._typing import Floats, TableLike
-
-Class = TypeVar("Class", bound=type)
-
-OPTIONS_DOC = """monotonic_cst : int, sequence of int, dict or "auto", default=1
-    As in `fit`.
-bounds : tuple of (float or None, float or None), default=(None, None)
-    As in `fit`.
-max_splits : int, optional
-    As in `fit`.
-min_group_size : int, default=1
-    As in `fit`.
-solver : {"auto", "implicit", "dag"}, default="auto"
-    As in `fit`.
-n_jobs : int, optional
-    As in `fit`.
-progress : bool or callable, default=False
-    As in `fit`.
-rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
-    As in `IsotonicPath.predict`."""
-
-CV_OPTIONS_DOC = """cv : int, splitter or iterable, default=5
-    As in scikit-learn. An integer does not shuffle, so pass a splitter that does if the rows are sorted.
-validation_loss : Loss or str, optional
-    The loss that scores held-out rows. The training loss by default.
-tolerance : float, default=0.0
-    As in `IsotonicPath.best_step`."""
-
-ATTRIBUTES_DOC = """path_ : IsotonicPath
-    The path fitted on all the rows.
-step_ : int
-    The step that predicts.
-monotonic_cst_ : ndarray of shape (d,)
-    The code of each column.
-n_features_in_ : int
-    The number of columns.
-feature_names_in_ : ndarray of shape (d,)
-    Their names, if `X` had names that are all strings."""
-
-CV_ATTRIBUTES_DOC = """cv_loss_ : ndarray of shape (len(path_),)
-    The mean held-out loss of each step."""
-
-
-def with_shared_docs(cls: Class) -> Class:
-    """Fill in the parts of a docstring that all the estimators have in common."""
-    parts = {
-        "options": OPTIONS_DOC,
-        "cv_options": CV_OPTIONS_DOC,
-        "attributes": ATTRIBUTES_DOC,
-        "cv_attributes": CV_ATTRIBUTES_DOC,
-    }
-    if cls.__doc__:
-        # Python 3.13 strips the common indent from docstrings.
-        indent = cls.__doc__.partition("{options}")[0].rpartition("\n")[2]
-        for name, text in parts.items():
-            cls.__doc__ = cls.__doc__.replace(f"{{{name}}}", text.replace("\n", "\n" + indent))
-    return cls
 
 
 class PathEstimator(BaseEstimator):  # type: ignore[misc]

@@ -4,8 +4,9 @@ from typing import Any, Self
 
 from sklearn.model_selection import check_cv
 
-from girp._estimators.base import CrossValidated, PathEstimator, warn_if_column, with_shared_docs
+from girp._estimators.base import CrossValidated, PathEstimator, warn_if_column
 from girp._estimators.classes import BinaryClassifier, read_classes
+from girp._estimators.docs import with_shared_docs
 from girp._losses.base import Loss
 from girp._typing import Floats, TableLike
 
@@ -32,8 +33,7 @@ class GIRPClassifier(_Classifier):
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-        The labels, sorted by value whatever order they were declared in, as scikit-learn's metrics assume.
+    {classes}
     {attributes}
 
     Examples
@@ -80,8 +80,7 @@ class GIRPClassifierCV(_Classifier, CrossValidated):
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-        The labels, sorted by value whatever order they were declared in, as scikit-learn's metrics assume.
+    {classes}
     {attributes}
     {cv_attributes}
 

@@ -5,7 +5,8 @@ from typing import Any, Self
 from sklearn.base import RegressorMixin
 from sklearn.model_selection import check_cv
 
-from girp._estimators.base import CrossValidated, PathEstimator, warn_if_column, with_shared_docs
+from girp._estimators.base import CrossValidated, PathEstimator, warn_if_column
+from girp._estimators.docs import with_shared_docs
 from girp._losses.base import Loss
 from girp._typing import Floats, TableLike
 

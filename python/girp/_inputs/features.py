@@ -23,8 +23,9 @@ def read_features(table: Table, monotonic_cst: Any, *, is_exact: bool = True) ->
     """Return the schema of a training table, and the table as a matrix.
 
     Unless the fit is to be exact, values may be missing, and a dict need not name every column.
+    "auto" gives the code 1 to each column that has an order, for the caller to turn round where it falls.
     """
-    codes = _read_codes(monotonic_cst, table, is_exact)
+    codes = _read_codes(1 if is_auto(monotonic_cst) else monotonic_cst, table, is_exact)
     matrix = table.plain_matrix(allow_missing=not is_exact)
     if matrix is not None:
         return Schema(table.names, (Encoding(bits=float_bits(table.columns.dtype)),) * len(codes), codes), matrix
@@ -32,7 +33,9 @@ def read_features(table: Table, monotonic_cst: Any, *, is_exact: bool = True) ->
     for index, code in enumerate(codes):
         column, where = table.column(index), table.describe(index)
         encoding = Encoding.learn(refuse_missing(column, where, MISSING_ADVICE) if is_exact else column)
-        if encoding.kind == UNORDERED and code != 0:
+        if encoding.kind == UNORDERED and is_auto(monotonic_cst) and not is_exact:
+            codes = (*codes[:index], 0, *codes[index + 1 :])
+        elif encoding.kind == UNORDERED and code != 0:
             raise ValueError(
                 f"{where} holds {column.kind}, which have no order. Give it the code 0 in monotonic_cst, "
                 "or convert it to numbers or ordered categories"

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from girp._typing import Floats, Interval
+from girp._inputs.options import read_interval
+from girp._storage.records import require, take_value
+from girp._typing import Floats, Interval, Record
 
 # Beyond this, a float cannot count the steps and their midpoints.
 MAX_STEPS = 2.0**51
@@ -37,3 +39,13 @@ class Grid:
 
     def round(self, fits: Floats) -> Floats:
         return self.to_fits(self.to_steps(fits))
+
+    def to_record(self) -> Record:
+        return {"step": self.step, "limits": [end if np.isfinite(end) else None for end in self.limits]}
+
+    @classmethod
+    def from_record(cls, record: Record | None) -> "Grid | None":
+        if record is None:
+            return None
+        require(0 < take_value(record, "step", float) < np.inf, "the step of the grid is not valid")
+        return cls.within(record["step"], read_interval(record["limits"], "limits"))

@@ -18,7 +18,7 @@ _MAGIC = b"\x89GIRP\r\n\n"
 # The magic, the version and the length of the header.
 _PREFIX = struct.Struct("<8sIQ")
 _CHECKSUM = struct.Struct("<I")
-_DTYPES = ("<f8", "<u4", "<c16")
+_DTYPES = ("<f8", "<f4", "<u4", "|u1", "<c16")
 
 
 def write_container(file: File, record: Record) -> None:

@@ -34,4 +34,4 @@ def _guide(header: dict[str, Any], arrays: dict[str, AnyArray]) -> Record:
     require("link" in arrays or (len(kinds) == 1 and terms), "the guide is missing")
     for k, pair in enumerate(header["pairs"]):
         terms.append(term(pair["blend"], pair["columns"], f"pair.{k}.0", f"pair.{k}.1", f"pair.{k}"))
-    return {"terms": terms, "link": arrays.get("link")}
+    return {"terms": terms, "tables": None, "link": arrays.get("link")}

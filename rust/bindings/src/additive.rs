@@ -1,6 +1,6 @@
 //! Additive models, and their parts as plain data for saving.
 
-use girp_core::additive::{self, Blend, Curve, Data, Optimum, Shape, Term};
+use girp_core::additive::{self, Bagging, Blend, Curve, Data, Optimum, Shape, Term};
 use numpy::prelude::*;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 
 use crate::loss::Kernel;
 use crate::order::Order;
+use crate::tables::TablesRecord;
 use crate::watch::{Watch, to_exception};
 use crate::{Array, interval, row_major};
 
@@ -83,6 +84,7 @@ impl<'py> TermRecord<'py> {
 #[pyo3(from_item_all)]
 struct Record<'py> {
     terms: Vec<TermRecord<'py>>,
+    tables: Option<TablesRecord<'py>>,
     link: Option<CurveArray<'py>>,
 }
 
@@ -110,21 +112,52 @@ impl Additive {
             .run(py, |runtime| additive::fit_guide(optimum, &shapes, y, weights, kernel.objective(), runtime).map(Self))
     }
 
+    /// An ensemble, and each row's prediction by the bags that left it out.
+    #[staticmethod]
+    fn fit_ensemble<'py>(
+        matrix: PyReadonlyArray2<'py, f64>,
+        shapes: Vec<i8>,
+        rows: [PyReadonlyArray1<f64>; 2],
+        kernel: &Kernel,
+        bounds: [f64; 2],
+        bagging: (usize, Option<PyReadonlyArray1<u32>>, u64),
+        watch: (usize, Option<Py<PyAny>>),
+    ) -> PyResult<(Self, Array<'py, f64>)> {
+        let (py, matrix, shapes) = (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes));
+        let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()? };
+        let groups = bagging.1.as_ref().map(|groups| groups.as_slice()).transpose()?;
+        let bagging = Bagging { n_bags: bagging.0, groups, seed: bagging.2 };
+        // Even a small table may take many rounds.
+        let ensemble = Watch { size: usize::MAX, threads: watch.0, progress: watch.1.as_ref() }
+            .run(py, |runtime| additive::fit_ensemble(data, kernel.objective(), interval(bounds), bagging, runtime))?;
+        Ok((Self(ensemble.model), ensemble.out_of_bag.into_pyarray(py)))
+    }
+
+    #[getter]
+    fn n_tables(&self) -> usize {
+        self.0.tables().tables().len()
+    }
+
     #[staticmethod]
     fn from_record(record: Record, shapes: Vec<i8>) -> PyResult<Self> {
         let terms = record.terms.iter().map(TermRecord::read).collect::<PyResult<_>>()?;
         let link = record.link.as_ref().map(read_curve).transpose()?;
-        additive::Additive::new(&read_shapes(&shapes), terms, link).map(Self).map_err(to_exception)
+        let shapes = read_shapes(&shapes);
+        let tables = record.tables.map(|tables| tables.read(&shapes)).transpose()?.unwrap_or_default();
+        additive::Additive::new(&shapes, terms, tables, link).map(Self).map_err(to_exception)
     }
 
     fn to_record<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
         let terms = self.0.terms().iter().map(|term| TermRecord::new(py, term)).collect::<PyResult<_>>()?;
-        Ok(Record { terms, link: self.0.link().map(|link| write_curve(py, link)).transpose()? })
+        let tables = (self.n_tables() > 0).then(|| TablesRecord::new(py, self.0.tables()));
+        Ok(Record { terms, tables, link: self.0.link().map(|link| write_curve(py, link)).transpose()? })
     }
 
     fn predict<'py>(&self, matrix: PyReadonlyArray2<'py, f64>, threads: usize) -> PyResult<Array<'py, f64>> {
+        // Sixteen tables take about as long as one column.
+        let size = matrix.len() + matrix.shape()[0] * (self.n_tables() / 16);
         let (py, matrix) = (matrix.py(), row_major(&matrix)?);
-        Ok(Watch::new(matrix.len(), threads).run(py, |runtime| self.0.predict(matrix, runtime))?.into_pyarray(py))
+        Ok(Watch::new(size, threads).run(py, |runtime| self.0.predict(matrix, runtime))?.into_pyarray(py))
     }
 }
 

@@ -8,6 +8,7 @@ mod fit;
 mod loss;
 mod order;
 mod path;
+mod tables;
 mod watch;
 
 use girp_core::loss::Interval;

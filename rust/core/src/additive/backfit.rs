@@ -8,7 +8,7 @@ use super::feature::{Feature, count_segments};
 use super::link::LearnedLink;
 use super::quadratic::Quadratic;
 use super::settings::*;
-use super::smoother::{Equations, Estimate, Penalties};
+use super::smoother::{Equations, Estimate};
 use super::working::{Linearized, WorkingLoss, effective_count};
 use crate::{Result, Workers};
 
@@ -27,6 +27,8 @@ pub(super) struct Backfit {
     pub scores: Vec<f64>,
     /// The degrees of freedom that the terms use up.
     freedom: f64,
+    /// Whether the link and the penalties are taken from another fit.
+    is_repeat: bool,
 }
 
 impl Backfit {
@@ -34,18 +36,11 @@ impl Backfit {
     pub fn fit(features: &mut Vec<Feature>, loss: &WorkingLoss, workers: &Workers) -> Result<Self> {
         let mut optional: Vec<Feature> = features.extract_if(.., |feature| feature.is_optional).collect();
         let (link, scores) = (LearnedLink::identity(), vec![0.0; loss.len()]);
-        let mut model = Self { intercept: 0.0, estimates: Vec::new(), link, scores, freedom: 0.0 };
+        let mut model = Self { intercept: 0.0, estimates: Vec::new(), link, scores, freedom: 0.0, is_repeat: false };
         model.improve(features, loss, workers)?;
         if !optional.is_empty() {
-            let mut problem = model.link.linearize(loss, 0..loss.len(), &model.scores)?;
-            let noise = problem.standardize(loss);
-            optional.retain(|feature| {
-                // Pearson's statistic, against its mean and variance under chance.
-                let (pulls, weights) = (feature.sum_by_bin(&problem.pulls), feature.sum_by_bin(&problem.weights));
-                let terms = pulls.iter().zip(weights).filter(|&(_, weight)| weight > 0.0);
-                let excess: f64 = terms.map(|(pull, weight)| pull * pull / weight / noise - 1.0).sum();
-                excess > SIGNIFICANT * (2.0 * pulls.len() as f64).sqrt()
-            });
+            let problem = model.link.linearize(loss, 0..loss.len(), &model.scores)?;
+            optional.retain(|feature| evidence_for(feature, &problem) > SIGNIFICANT);
         }
         if !optional.is_empty() {
             features.append(&mut optional);
@@ -54,22 +49,37 @@ impl Backfit {
         Ok(model)
     }
 
+    /// Fits the terms afresh under other weights, with the same link and penalties.
+    pub fn repeat(&self, features: &[Feature], loss: &WorkingLoss, workers: &Workers) -> Result<Self> {
+        let start = |(feature, estimate): (&Feature, &Estimate)| feature.smoother.start(estimate.penalties);
+        let (estimates, intercept) = (features.iter().zip(&self.estimates).map(start).collect(), self.link.invert(0.0));
+        let (link, scores) = (self.link.clone(), vec![intercept; loss.len()]);
+        let mut model = Self { intercept, estimates, link, scores, freedom: self.freedom, is_repeat: true };
+        model.improve(features, loss, workers)?;
+        Ok(model)
+    }
+
     /// Improves the terms, their penalties and the link. Features that are new to the model start from zero.
     pub fn improve(&mut self, features: &[Feature], loss: &WorkingLoss, workers: &Workers) -> Result<()> {
+        let crowding = (CROWDING * (features.len() as f64).powi(2) / effective_count(&loss.weights)).max(1.0);
         let new_features = &features[self.estimates.len()..];
-        self.estimates.extend(new_features.iter().map(|feature| feature.smoother.start(Penalties::FIRST)));
+        self.estimates.extend(
+            new_features.iter().map(|feature| feature.smoother.start(feature.smoother.first_penalties(crowding))),
+        );
         let constant_total = loss.total(&vec![0.0; loss.len()])?;
         let (mut total, mut damping) = (loss.total(&self.link.predictors(&self.scores))?, 1.0);
         for iteration in 1..=MAX_ITERATIONS {
             let mut trial = self.clone();
             let movement = trial.step(features, loss, damping, workers)?;
-            if features.len() > 1 {
+            if features.len() > 1 && !self.is_repeat {
                 trial.link.refit(loss, &trial.scores, count_segments(loss.len()), damping)?;
             }
             let trial_total = loss.total(&trial.link.predictors(&trial.scores))?;
             let negligible = SETTLED * trial.freedom.max(1.0) * (iteration * iteration) as f64;
             let (gain, gained) = (total - trial_total, (constant_total - total).max(0.0));
-            if gain >= -SETBACK * gained && trial.scores.iter().all(|score| score.is_finite()) {
+            // More smoothing may give back any part of the gain. Otherwise a loss is a step that overshot.
+            let allowance = if trial.freedom < self.freedom { gained } else { SETBACK * gained };
+            if gain >= -allowance && trial.scores.iter().all(|score| score.is_finite()) {
                 (*self, total) = (trial, trial_total);
             } else {
                 damping /= 2.0;
@@ -101,10 +111,15 @@ impl Backfit {
         }
 
         let noise = if damping == 1.0 { first_noise.min(inflation * problem.standardize(loss)) } else { first_noise };
-        let terms = features.iter().zip(&equations).zip(&mut self.estimates);
-        self.freedom = terms
-            .map(|((feature, equations), estimate)| feature.smoother.revise_penalties(equations, noise, estimate))
-            .sum();
+        if !self.is_repeat {
+            let scepticism = (SCEPTICISM * (features.len() as f64).ln()).max(1.0);
+            let terms = features.iter().zip(&equations).zip(&mut self.estimates);
+            self.freedom = terms
+                .map(|((feature, equations), estimate)| {
+                    feature.smoother.revise_penalties(equations, scepticism * noise, estimate)
+                })
+                .sum();
+        }
         let before = std::mem::replace(&mut self.scores, vec![self.intercept; loss.len()]);
         for (feature, Estimate { effects, .. }) in features.iter().zip(&self.estimates) {
             self.scores
@@ -192,4 +207,18 @@ impl Backfit {
             self.estimates[k].rescale(*factor);
         }
     }
+}
+
+/// By how many standard errors the residuals within a bin agree with one another. Unlike Pearson's statistic,
+/// this is not fooled by a rare event that has a bin to itself.
+fn evidence_for(feature: &Feature, problem: &Linearized) -> f64 {
+    let largest = problem.pulls.iter().fold(f64::MIN_POSITIVE, |largest, pull| pull.abs().max(largest));
+    let sums_of =
+        |power| feature.sum_by_bin(&problem.pulls.iter().map(|pull| (pull / largest).powi(power)).collect::<Vec<_>>());
+    let ([first, second, fourth], weights) = ([1, 2, 4].map(sums_of), feature.sum_by_bin(&problem.weights));
+    let total: f64 = weights.iter().sum();
+    let bins = || (0..weights.len()).filter(|&bin| weights[bin] > 0.0).map(|bin| (bin, total / weights[bin]));
+    let products: f64 = bins().map(|(bin, factor)| factor * (first[bin].powi(2) - second[bin])).sum();
+    products
+        / bins().map(|(bin, factor)| 2.0 * factor.powi(2) * (second[bin].powi(2) - fourth[bin])).sum::<f64>().sqrt()
 }

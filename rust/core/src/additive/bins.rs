@@ -25,6 +25,8 @@ pub(super) fn count_bins(n_samples: usize) -> usize {
 pub(super) struct Bins {
     /// The weighted mean of each bin's values, strictly ascending.
     pub centers: Vec<f64>,
+    /// A value between each two bins, which belongs to the lower. Bins of equal width have none.
+    pub edges: Vec<f64>,
     /// The weight of each bin.
     pub masses: Vec<f64>,
     /// Whether each distinct value has its own bin.
@@ -43,7 +45,8 @@ impl Bins {
         ranked.rank_of_row.iter().zip(weights).for_each(|(&level, weight)| level_masses[level as usize] += weight);
         level_masses.pop();
 
-        let mut bins = Self { centers: Vec::new(), masses: Vec::new(), is_exact: levels.len() <= limit };
+        let mut bins =
+            Self { centers: Vec::new(), edges: Vec::new(), masses: Vec::new(), is_exact: levels.len() <= limit };
         let ends = if bins.is_exact { (1..=levels.len()).collect() } else { quantile_ends(&level_masses, limit) };
         let mut bin_of_level = Vec::with_capacity(levels.len() + 1);
         for (end, bin) in ends.into_iter().zip(0..) {
@@ -52,6 +55,7 @@ impl Bins {
             let mean: f64 = run.clone().map(|level| levels[level] * (level_masses[level] / mass)).sum();
             bins.centers.push(mean.max(levels[run.start]).min(levels[end - 1]));
             bins.masses.push(mass);
+            bins.edges.extend(levels.get(end).map(|&next| levels[end - 1].midpoint(next).min(next.next_down())));
             bin_of_level.resize(end, bin);
         }
         bin_of_level.push(bins.len() as u32);
@@ -70,7 +74,7 @@ impl Bins {
             sums[cell as usize][0] += weight;
             sums[cell as usize][1] += weight * x;
         }
-        let mut bins = Self { centers: Vec::new(), masses: Vec::new(), is_exact: false };
+        let mut bins = Self { centers: Vec::new(), edges: Vec::new(), masses: Vec::new(), is_exact: false };
         let number = |&[mass, moment]: &[f64; 2]| {
             if mass > 0.0 && bins.centers.last().is_none_or(|&last| moment / mass > last) {
                 bins.centers.push(moment / mass);

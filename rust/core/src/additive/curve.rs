@@ -99,6 +99,11 @@ impl Curve {
         if shape == Shape::Falling { Self::through(self.points().rev().map(|(x, value)| (-x, value))) } else { self }
     }
 
+    /// The curve moved to the right by `distance`.
+    pub(super) fn shifted(&self, distance: f64) -> Self {
+        Self::through(self.points().map(|(knot, value)| (knot + distance, value)))
+    }
+
     /// The same function, without the knots that lie within a level stretch or before a level end.
     pub(super) fn simplified(&self) -> Self {
         let differs = |a: usize, b: usize| self.values.get(b).is_some_and(|&other| other != self.values[a]);

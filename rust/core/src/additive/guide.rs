@@ -4,7 +4,7 @@ use super::backfit::Backfit;
 use super::feature::Feature;
 use super::settings::*;
 use super::working::WorkingLoss;
-use super::{Additive, Blend, Curve, Shape, Term};
+use super::{Additive, Blend, Curve, Shape, Tables, Term};
 use crate::error::require;
 use crate::loss::{Interval, Objective, Sample};
 use crate::order::Points;
@@ -45,7 +45,7 @@ pub fn fit_guide(
         memory::ensure(64 * x.len())?;
         let curve = Curve::through(x.iter().map(|x| shape.sign() * x).zip(fits.iter().copied()));
         let term = Term::Curve { column: 0, curve: curve.simplified().oriented(shape), missing: 0.0 };
-        return Additive::new(shapes, vec![term], None);
+        return Additive::new(shapes, vec![term], Tables::default(), None);
     }
 
     let samples = Samples::new(points.node_of_row(), points.n_nodes(), y, weights, runtime)?;
@@ -109,8 +109,7 @@ fn fit_terms(matrix: &[f64], shapes: &[Shape], loss: &WorkingLoss, workers: &Wor
     for ((columns, scales, blend), (_, curve)) in pairs.into_iter().zip(curves) {
         terms.push(Term::Pair { columns, scales, blend, curve });
     }
-    let link = model.link.tabulate(&loss.scale);
-    Additive::new(shapes, terms, Some(Curve::through(link.points().map(|(score, fit)| (score - model.intercept, fit)))))
+    Additive::new(shapes, terms, Tables::default(), Some(model.link.tabulate(&loss.scale).shifted(-model.intercept)))
 }
 
 /// Merges the blends that are equal but for rounding, which would otherwise get bins and knots of their own.

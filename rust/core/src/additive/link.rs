@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::Curve;
 use super::bins::Bins;
 use super::curve::locate;
-use super::settings::{LINK_SPACING, MIN_LINK_SLOPE};
+use super::settings::{LINK_SPACING, MIN_LINK_SLOPE, MIN_NATURAL_LINK_SLOPE};
 use super::smoother::{Penalties, Smoother};
 use super::working::{Linearized, Scale, WorkingLoss};
 use crate::Result;
@@ -100,8 +100,9 @@ impl LearnedLink {
         let gain =
             sum(&|bin| (centers[bin] - middle) * estimate.effects[bin]) / sum(&|bin| (centers[bin] - middle).powi(2));
         if gain > MIN_LINK_SLOPE {
+            let least = if loss.scale.link == Link::Identity { MIN_LINK_SLOPE } else { MIN_NATURAL_LINK_SLOPE };
             let Curve { knots, values } = smoother.to_curve(&estimate);
-            let slope = |k: usize| ((values[k] - values[k - 1]) / (knots[k] - knots[k - 1]) / gain).max(MIN_LINK_SLOPE);
+            let slope = |k: usize| ((values[k] - values[k - 1]) / (knots[k] - knots[k - 1]) / gain).max(least);
             let slopes: Vec<f64> = (1..knots.len()).map(slope).collect();
             let mut values = vec![0.0];
             (1..knots.len()).for_each(|k| values.push(values[k - 1] + slopes[k - 1] * (knots[k] - knots[k - 1])));

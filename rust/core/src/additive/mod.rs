@@ -4,11 +4,15 @@
 //! generalized additive models are (Hastie and Tibshirani, 1990). IRLS turns the loss into weighted least
 //! squares on a working residual (`working`), and backfitting (`backfit`) fits each term in turn by a
 //! penalised smoother (`smoother`) on the bins of its column (`bins`). The link is learned too (`link`).
+//!
+//! One such model serves as the guide of a path (`guide`). Another starts the ensemble (`ensemble`), which
+//! then adds [`Tables`] for the interactions.
 
 mod backfit;
 mod bins;
 mod curve;
 mod directions;
+mod ensemble;
 mod feature;
 mod guide;
 mod link;
@@ -18,13 +22,16 @@ mod rows;
 mod settings;
 mod smoother;
 mod spline;
+mod tables;
 mod working;
 
 pub use curve::Curve;
 pub use directions::find_directions;
+pub use ensemble::{Bagging, Ensemble, fit_ensemble};
 pub use guide::{Optimum, fit_guide};
 pub use model::{Additive, Blend, Term};
 pub use rows::Data;
+pub use tables::{Axis, Cut, Table, Tables};
 
 /// What is known of how the response depends on a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

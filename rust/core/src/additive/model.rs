@@ -1,6 +1,6 @@
 //! A fitted additive model, as a function of rows.
 
-use super::{Curve, Shape};
+use super::{Curve, Shape, Tables};
 use crate::error::require;
 use crate::{Result, Runtime, memory};
 
@@ -98,29 +98,35 @@ impl Term {
     }
 }
 
-/// `link(sum of terms)`. Every operation in it is monotone in floats too.
+/// `link(sum of terms and tables)`. Every operation in it is monotone in floats too.
 pub struct Additive {
-    n_columns: usize,
+    shapes: Vec<Shape>,
     terms: Vec<Term>,
+    tables: Tables,
     link: Option<Curve>,
 }
 
 impl Additive {
     /// Fails unless the model keeps to the shape of each column. With no link, the sum is the prediction.
-    pub fn new(shapes: &[Shape], terms: Vec<Term>, link: Option<Curve>) -> Result<Self> {
+    pub fn new(shapes: &[Shape], terms: Vec<Term>, tables: Tables, link: Option<Curve>) -> Result<Self> {
         require(!shapes.is_empty(), "a model needs a column")?;
         require(terms.iter().all(|term| term.is_valid(shapes)), "a term does not keep to the shape of its column")?;
         require(link.as_ref().is_none_or(|link| link.has_shape(Shape::Rising)), "the link does not rise")?;
-        Ok(Self { n_columns: shapes.len(), terms, link })
+        Ok(Self { shapes: shapes.to_vec(), terms, tables, link })
     }
 
     pub(super) fn constant(shapes: &[Shape], fit: f64) -> Result<Self> {
-        Self::new(shapes, Vec::new(), Some(Curve::new(vec![0.0], vec![fit])?))
+        Self::new(shapes, Vec::new(), Tables::default(), Some(Curve::new(vec![0.0], vec![fit])?))
     }
 
     /// The terms, in the order in which they are added.
     pub fn terms(&self) -> &[Term] {
         &self.terms
+    }
+
+    /// The tables, which are added after the terms.
+    pub fn tables(&self) -> &Tables {
+        &self.tables
     }
 
     /// The curve that turns the sum into a prediction.
@@ -130,9 +136,9 @@ impl Additive {
 
     /// The prediction for each row of the row-major `matrix`.
     pub fn predict(&self, matrix: &[f64], runtime: &Runtime) -> Result<Vec<f64>> {
-        require(matrix.len().is_multiple_of(self.n_columns), "X has the wrong number of columns")?;
-        let mut predictions = memory::collect(std::iter::repeat_n(0.0, matrix.len() / self.n_columns))?;
-        let blocks = matrix.chunks(BLOCK * self.n_columns).zip(predictions.chunks_mut(BLOCK)).collect();
+        require(matrix.len().is_multiple_of(self.shapes.len()), "X has the wrong number of columns")?;
+        let mut predictions = memory::collect(std::iter::repeat_n(0.0, matrix.len() / self.shapes.len()))?;
+        let blocks = matrix.chunks(BLOCK * self.shapes.len()).zip(predictions.chunks_mut(BLOCK)).collect();
         runtime.run(|workers| {
             workers.map(blocks, |(rows, scores)| {
                 self.predict_block(rows, scores);
@@ -144,8 +150,9 @@ impl Additive {
 
     fn predict_block(&self, rows: &[f64], scores: &mut [f64]) {
         for term in &self.terms {
-            scores.iter_mut().zip(rows.chunks_exact(self.n_columns)).for_each(|(score, row)| *score += term.at(row));
+            scores.iter_mut().zip(rows.chunks_exact(self.shapes.len())).for_each(|(score, row)| *score += term.at(row));
         }
+        self.tables.add_to(&self.shapes, rows, scores);
         if let Some(link) = &self.link {
             scores.iter_mut().for_each(|score| *score = link.at(*score));
         }

@@ -5,7 +5,7 @@ use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 /// Pivoting ends within a few exchanges; this many means that rounding has made it cycle.
 const MAX_EXCHANGES: usize = 100;
 /// Whole blocks are exchanged this many times without progress before single unknowns are.
-const PATIENCE: usize = 3;
+const BLOCK_EXCHANGES: usize = 3;
 /// A gradient below this fraction of the largest moment is rounding.
 const LEVEL: f64 = 1e-12;
 
@@ -40,7 +40,7 @@ impl Quadratic {
             let wrong: Vec<usize> = (0..moments.len()).filter(is_wrong).collect();
             let Some(last) = wrong.len().checked_sub(1) else { break };
             // Exchanging all at once is fast but can cycle; exchanging only the last cannot.
-            patience = if wrong.len() < fewest { PATIENCE } else { patience.max(1) - 1 };
+            patience = if wrong.len() < fewest { BLOCK_EXCHANGES } else { patience.max(1) - 1 };
             fewest = fewest.min(wrong.len());
             wrong[if patience > 0 { 0 } else { last }..].iter().for_each(|&k| self.is_held[k] ^= true);
             self.factor = None;

@@ -7,7 +7,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::bins::Bins;
 use super::quadratic::Quadratic;
-use super::settings::{FIRST_BENDING, FIRST_SHRINKING, PENALTY_RANGE, PENALTY_STEP};
+use super::settings::{FIRST_BENDING, FIRST_OFFSET_SHRINKING, FIRST_SHRINKING, PENALTY_RANGE, PENALTY_STEP};
 use super::spline::Spline;
 use super::{Curve, Term};
 
@@ -19,6 +19,7 @@ pub(super) struct Smoother {
     pub bins: Bins,
     /// Without one, each bin has its own offset.
     spline: Option<Spline>,
+    is_curve: bool,
     pub is_monotone: bool,
 }
 
@@ -59,11 +60,16 @@ pub(super) struct Equations {
 impl Smoother {
     /// A curve, if there are two bins to draw it through.
     pub fn curve(bins: Bins, n_segments: usize, is_monotone: bool) -> Self {
-        Self { spline: (bins.len() > 1).then(|| Spline::new(&bins, n_segments)), bins, is_monotone }
+        Self { spline: (bins.len() > 1).then(|| Spline::new(&bins, n_segments)), bins, is_curve: true, is_monotone }
     }
 
     pub fn offsets(bins: Bins) -> Self {
-        Self { bins, spline: None, is_monotone: false }
+        Self { bins, spline: None, is_curve: false, is_monotone: false }
+    }
+
+    pub fn first_penalties(&self, factor: f64) -> Penalties {
+        let shrinking = if self.is_curve { FIRST_SHRINKING } else { FIRST_OFFSET_SHRINKING };
+        Penalties { bending: factor * FIRST_BENDING, shrinking: factor * shrinking }
     }
 
     /// A fit of next to nothing. A curve is a faint line, which gives the first joint step a direction.
@@ -164,7 +170,7 @@ impl Smoother {
 
     /// The fit as a term of `column`, given the curve from [`Smoother::to_curve`] in that column's own terms.
     pub fn to_term(&self, column: usize, curve: Curve, missing: f64) -> Term {
-        match self.spline.is_some() || self.is_monotone {
+        match self.is_curve {
             true => Term::Curve { column, curve, missing },
             false => Term::Offsets { column, offsets: curve, missing },
         }

@@ -75,12 +75,11 @@ pub(super) fn effective_count(weights: &[f64]) -> f64 {
 }
 
 /// A loss on fixed samples.
-#[derive(Clone)]
 pub(super) struct WorkingLoss<'a> {
     objective: Objective<'a>,
     pub scale: Scale,
     y: Vec<f64>,
-    /// They sum to 1.
+    /// They sum to 1 at most.
     pub weights: Vec<f64>,
     /// The best fit of each sample alone.
     own_fits: Vec<f64>,
@@ -117,6 +116,17 @@ impl<'a> WorkingLoss<'a> {
         let mut scale = Scale { link, center, origin: link.apply(center), unit, range, limits: Interval::ALL };
         scale.limits = Interval { low: scale.predictor(range.low), high: scale.predictor(range.high) };
         Ok(Self { objective, scale, y, weights, own_fits })
+    }
+
+    /// The same samples, with no weight on those that are left out.
+    pub fn without(&self, is_left_out: &[bool]) -> Self {
+        let weights = self.weights.iter().zip(is_left_out).map(|(&weight, &out)| if out { 0.0 } else { weight });
+        Self { weights: weights.collect(), y: self.y.clone(), own_fits: self.own_fits.clone(), ..*self }
+    }
+
+    pub fn subset(&self, samples: &[u32]) -> Self {
+        let pick = |list: &[f64]| samples.iter().map(|&sample| list[sample as usize]).collect();
+        Self { weights: pick(&self.weights), y: pick(&self.y), own_fits: pick(&self.own_fits), ..*self }
     }
 
     pub fn len(&self) -> usize {

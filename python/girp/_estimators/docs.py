@@ -1,0 +1,64 @@
+"""The parts of their docstrings that the estimators have in common."""
+
+import re
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+_TYPES = {
+    "monotonic_cst": 'int, sequence of int, dict or "auto", default=1',
+    "bounds": "tuple of (float or None, float or None), default=(None, None)",
+    "max_splits": "int, optional",
+    "min_group_size": "int, default=1",
+    "solver": '{"auto", "implicit", "dag"}, default="auto"',
+    "n_bags": "int, default=10",
+    "random_state": "int, numpy.random.Generator, numpy.random.RandomState or None, default=0",
+    "n_jobs": "int, optional",
+    "progress": "bool or callable, default=False",
+}
+
+
+def _as_in(function: str, names: str) -> str:
+    return "\n".join(f"{name} : {_TYPES[name]}\n    As in `{function}`." for name in names.split())
+
+
+_FEATURES = """monotonic_cst_ : ndarray of shape (d,)
+    The code of each column.
+n_features_in_ : int
+    The number of columns.
+feature_names_in_ : ndarray of shape (d,)
+    Their names, if `X` had names that are all strings."""
+
+_PARTS = {
+    "options": _as_in("girp.fit", "monotonic_cst bounds max_splits min_group_size solver n_jobs progress")
+    + """
+rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
+    As in `IsotonicPath.predict`.""",
+    "ensemble_options": _as_in("fit_ensemble", "monotonic_cst bounds n_bags random_state n_jobs progress"),
+    "cv_options": """cv : int, splitter or iterable, default=5
+    As in scikit-learn. An integer does not shuffle, so pass a splitter that does if the rows are sorted.
+validation_loss : Loss or str, optional
+    The loss that scores held-out rows. The training loss by default.
+tolerance : float, default=0.0
+    As in `IsotonicPath.best_step`.""",
+    "classes": """classes_ : ndarray of shape (2,)
+    The labels, sorted by value whatever order they were declared in, as scikit-learn's metrics assume.""",
+    "features": _FEATURES,
+    "attributes": f"""path_ : IsotonicPath
+    The path fitted on all the rows.
+step_ : int
+    The step that predicts.
+{_FEATURES}""",
+    "cv_attributes": """cv_loss_ : ndarray of shape (len(path_),)
+    The mean held-out loss of each step.""",
+}
+
+
+def with_shared_docs(cls: Class) -> Class:
+    """Replace each line of the form ``{part}`` in the docstring."""
+
+    def fill(line: re.Match[str]) -> str:
+        return line[1] + _PARTS[line[2]].replace("\n", "\n" + line[1])
+
+    cls.__doc__ = cls.__doc__ and re.sub(r"(?m)^( *)\{(\w+)\}$", fill, cls.__doc__)
+    return cls
