@@ -1,8 +1,9 @@
-"""Times girp beside other ways to the same optimum, on the paper's timing problem, and checks that they agree.
+"""Times girp beside other ways to the same optimum, and checks that they agree.
 
-The peers that need the order's edges are handed its Hasse diagram for free.
+A peer that needs the order's edges is handed them for free. Each time is the best of several.
 """
 
+import argparse
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,9 +12,15 @@ import clarabel
 import girp
 import maxflow
 import numpy as np
+import scipy.optimize
 import scipy.sparse
+from pymineflow import ExplicitPit
 from sklearn.isotonic import IsotonicRegression
+from suite.graphs import GRAPHS
 from suite.shapes import make
+
+# pymineflow takes integers, whose sum must fit in 63 bits.
+INTEGER_TOTAL = 2.0**60
 
 
 def with_clarabel(edges: Any, y: Any) -> Any:
@@ -26,53 +33,99 @@ def with_clarabel(edges: Any, y: Any) -> Any:
     return np.array(clarabel.DefaultSolver(squares, -y, gaps, np.zeros(len(edges)), cones, settings).solve().x)
 
 
-def with_pymaxflow(edges: Any, y: Any) -> Any:
-    """Run the same recursion in NumPy, with Boykov and Kolmogorov's max flow for the cuts."""
-    fits, pending = np.empty(len(y)), [(np.arange(len(y)), edges)]
+def cut_by_pymaxflow(edges: Any, pull: Any) -> Any:
+    """Return the upper set with the greatest pull, by Boykov and Kolmogorov's max flow."""
+    graph = maxflow.Graph[float](len(pull), len(edges))
+    nodes = graph.add_nodes(len(pull))
+    graph.add_edges(edges[:, 0], edges[:, 1], np.full(len(edges), np.abs(pull).sum()), np.zeros(len(edges)))
+    graph.add_grid_tedges(nodes, np.maximum(pull, 0), np.maximum(-pull, 0))
+    graph.maxflow()
+    return ~graph.get_grid_segments(nodes)
+
+
+def cut_by_pymineflow(edges: Any, pull: Any) -> Any:
+    """The same by MineFlow's pseudoflow."""
+    values = (pull * (INTEGER_TOTAL / np.abs(pull).sum())).astype(np.int64)
+    return np.asarray(ExplicitPit(len(pull), edges[:, 0], edges[:, 1], values).solve()[0], bool)
+
+
+def recursion(cut: Callable[[Any, Any], Any], edges: Any, y: Any) -> Any:
+    """Run girp's recursion in NumPy, over another solver of the cuts."""
+    fits, pending = y.copy(), [(np.arange(len(y)), edges)]
     while pending:
         rows, inner = pending.pop()
-        fits[rows] = y[rows].mean()
-        if len(rows) == 1:
+        own = y[rows]
+        if len(inner) == 0 or own.min() == own.max():
             continue
-        pull = y[rows] - fits[rows]
-        graph = maxflow.Graph[float](len(rows), len(inner))
-        nodes = graph.add_nodes(len(rows))
-        if len(inner):
-            graph.add_edges(inner[:, 0], inner[:, 1], np.full(len(inner), np.abs(pull).sum()), np.zeros(len(inner)))
-        graph.add_grid_tedges(nodes, np.maximum(pull, 0), np.maximum(-pull, 0))
-        graph.maxflow()
-        lower = graph.get_grid_segments(nodes)
-        if pull[~lower].sum() > 1e-10 * np.abs(pull).sum():
-            for side in (lower, ~lower):
-                pending.append((rows[side], (np.cumsum(side) - 1)[inner[side[inner[:, 0]] & side[inner[:, 1]]]]))
+        pull = own - own.mean()
+        upper = cut(inner, pull)
+        if pull[upper].sum() <= 1e-10 * np.abs(pull).sum():
+            fits[rows] = own.mean()
+            continue
+        for side in (upper, ~upper):
+            pending.append((rows[side], (np.cumsum(side) - 1)[inner[side[inner[:, 0]] & side[inner[:, 1]]]]))
     return fits
 
 
-def timed(repeats: int, function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+def timed(repeats: int, function: Callable[[], Any]) -> tuple[float, Any]:
     """Return the best time, and the result."""
     seconds = []
     for _ in range(repeats):
         start = time.perf_counter()
-        result = function(*arguments)
+        result = function()
         seconds.append(time.perf_counter() - start)
     return min(seconds), result
 
 
-def compare(name: str, n: int, d: int, peer: Callable[[Any, Any], Any], repeats: int) -> None:
-    X, y = make("paper", n, d)
-    theirs, their_fits = timed(repeats, peer, X[:, 0] if d == 1 else girp.hasse_diagram(X), y)
-    cells = []
-    for n_jobs in (1, None):
-        ours, fits = timed(5, lambda n_jobs: girp.fit(X, y, n_jobs=n_jobs).fitted(), n_jobs)
-        np.testing.assert_allclose(np.sum((their_fits - y) ** 2), np.sum((fits - y) ** 2), rtol=1e-6)
-        cells.append(f"{ours:.3f} s ({theirs / ours:,.1f}x)")
-    print(f"| {name} | {n:,} | {d} | {theirs:.2f} s | {' | '.join(cells)} |", flush=True)
+def compare(
+    problem: str, y: Any, ours: Callable[[int], Any], peers: dict[str, Callable[[], Any]], repeats: int
+) -> None:
+    (alone, fits), (together, _) = (timed(repeats + 2, lambda n=n: ours(n).fitted()) for n in (1, -1))
+    for name, peer in peers.items():
+        theirs, their_fits = timed(repeats, peer)
+        np.testing.assert_allclose(np.sum((their_fits - y) ** 2), np.sum((fits - y) ** 2), rtol=1e-6, atol=1e-12)
+        cells = (f"{seconds:.3f} s ({theirs / seconds:,.1f}x)" for seconds in (alone, together))
+        print(f"| {problem} | {name} | {theirs:.3f} s | {' | '.join(cells)} |", flush=True)
 
+
+def one_feature(is_sorted: bool, noise: float) -> None:
+    rng = np.random.default_rng(0)
+    x = np.sort(rng.uniform(size=10**6)) if is_sorted else rng.uniform(size=10**6)
+    y = x + noise * rng.normal(size=len(x))
+    peers = {"scikit-learn": lambda: IsotonicRegression().fit_transform(x, y)}
+    peers |= {"SciPy": lambda: scipy.optimize.isotonic_regression(y).x} if is_sorted else {}
+    name = f"1,000,000 rows, 1 feature, {'sorted' if is_sorted else 'unsorted'}, {'noisy' if noise else 'no noise'}"
+    compare(name, y, lambda n_jobs: girp.fit(x, y, n_jobs=n_jobs), peers, 5)
+
+
+def points(n: int, d: int) -> None:
+    X, y = make("paper", n, d)
+    edges = girp.hasse_diagram(X)
+    peers = {
+        "pymineflow": lambda: recursion(cut_by_pymineflow, edges, y),
+        "PyMaxflow": lambda: recursion(cut_by_pymaxflow, edges, y),
+    }
+    # On the larger problems Clarabel needs minutes.
+    peers = {"Clarabel": lambda: with_clarabel(edges, y)} if n <= 5000 else peers
+    compare(f"{n:,} rows, {d} features", y, lambda n_jobs: girp.fit(X, y, n_jobs=n_jobs), peers, 1 if n <= 5000 else 2)
+
+
+def graph(name: str) -> None:
+    edges, y = GRAPHS[name](1)
+    peers = {"pymineflow": lambda: recursion(cut_by_pymineflow, edges, y)}
+    compare(f"Graph: {name}, {len(y):,} nodes", y, lambda n_jobs: girp.fit_graph(edges, y, n_jobs=n_jobs), peers, 2)
+
+
+PARTS: dict[str, Callable[[], object]] = {
+    "one-feature": lambda: [one_feature(is_sorted, noise) for is_sorted in (True, False) for noise in (1, 0)],
+    "points": lambda: [points(20_000, d) for d in (2, 5, 8)],
+    "graphs": lambda: [graph(name) for name in GRAPHS],
+    "interior-point": lambda: points(5000, 2),
+}
 
 if __name__ == "__main__":
-    print("| Peer | n | d | Peer's time | girp, one thread | girp, all threads |\n" + "| --- " * 6 + "|")
-    compare("scikit-learn", 1_000_000, 1, IsotonicRegression().fit_transform, 3)
-    for d in (2, 5, 8):
-        compare("PyMaxflow", 20_000, d, with_pymaxflow, 1)
-    # From three features up Clarabel needs minutes.
-    compare("Clarabel", 5_000, 2, with_clarabel, 1)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"any of {', '.join(PARTS)}")
+    print("| Problem | Peer | Peer's time | girp, one thread | girp, all threads |\n" + "| --- " * 5 + "|")
+    for part in parser.parse_args().parts:
+        PARTS[part]()

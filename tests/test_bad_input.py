@@ -92,6 +92,11 @@ def test_bad_types(changes, message):
         girp.fit(**GOOD | changes)
 
 
+def test_a_graph_has_its_own_solvers():
+    with pytest.raises(ValueError, match="solver must be one of 'auto', 'dinic'"):
+        girp.fit_graph([(0, 1)], [1, 2], solver="implicit")
+
+
 def test_bad_arguments_of_a_path():
     path = girp.fit(**GOOD)
     for step in (2, -3):

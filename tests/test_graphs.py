@@ -4,7 +4,7 @@ import girp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import comparable_pairs, random_points
+from problems import assert_same_path, comparable_pairs, random_points
 from scipy.optimize import isotonic_regression
 
 
@@ -48,6 +48,25 @@ def test_cycles_loops_repeats_and_isolated_nodes():
 
 def test_a_node_of_zero_weight_passes_the_order_on():
     assert_array_equal(girp.fit_graph([(0, 1), (1, 2)], [4, 99, 2], sample_weight=[1, 0, 1]).fitted(), 3)
+
+
+@pytest.mark.parametrize("loss", ["squared", "absolute"])
+def test_both_solvers_give_the_same_path(loss):
+    for seed in range(40):
+        rng, n = np.random.default_rng(seed), 50 * (seed + 1)
+        tails = rng.integers(n, size=n * (1 + seed % 4))
+        edges = np.c_[tails, np.minimum(tails + rng.integers(1, [3, 30, n][seed % 3], len(tails)), n - 1)]
+        y = np.round(np.cos(np.arange(n) / 200) + rng.normal(size=n), seed % 3)
+        assert_same_path(girp.fit_graph(edges, y, loss), girp.fit_graph(edges, y, loss, solver="dinic"))
+
+
+def test_a_zigzag_with_a_side_branch_that_keeps_it_out_of_the_plane():
+    """Flow must travel its whole length, which makes the pseudoflow method hand over."""
+    lower = np.arange(0, 20_000, 2)
+    crown = 20_001 + np.array([(i, 3 + j) for i in range(3) for j in range(3) if i != j])
+    edges = np.vstack([np.c_[lower, lower + 1], np.c_[lower + 2, lower + 1], crown])
+    y = 1e-6 * np.cos(np.arange(20_007) / 20_000 * np.pi) - np.arange(20_007) % 2
+    assert_same_path(girp.fit_graph(edges, y), girp.fit_graph(edges, y, solver="dinic"))
 
 
 def test_a_chain_of_a_million_nodes(rng):

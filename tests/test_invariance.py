@@ -3,7 +3,7 @@
 import girp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_array_max_ulp
 from problems import (
     LOSSES,
     RULES,
@@ -118,3 +118,34 @@ def test_solvers_agree_on_thin_bands(width):
         X = np.column_stack([position, -position, -position]) + width * is_upper[:, None]
         y = 10.0 ** -(seed % 5) * (np.cos(position / 300) + rng.normal(size=len(X))) - is_upper
         assert_same_path(girp.fit(X, y), girp.fit(X, y, solver="dag"))
+
+
+@pytest.mark.parametrize("loss", ["squared", "poisson"])
+def test_pooling_one_feature_gives_the_last_step(loss, monkeypatch):
+    """Ties in x and in the means, and offsets, are where rounding could part the two methods."""
+    monkeypatch.setattr(girp._fit, "_POOLED_ROWS", 1)
+    n_pooled = n_equal = 0
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        n, code = int(rng.integers(1, 2000)), int(rng.choice([1, -1]))
+        x = rng.normal(size=n).round(rng.choice([1, 12]))
+        x = code * np.sort(x) if seed % 2 else x
+        y = np.abs(code * x * rng.choice([0, 1, 9]) + rng.normal(size=n) + rng.choice([0, 5, 1e6]))
+        y, weights = y.round(rng.choice([0, 1, 12])), [None, rng.integers(1, 4, n) / 10, rng.lognormal(size=n)][seed % 3]
+        bounds = None, 6 if seed % 5 == 0 else None
+        path = girp.fit(x, y, loss, sample_weight=weights, monotonic_cst=code, bounds=bounds)
+        n_pooled += path._last_fits is not None
+        pooled, last = path.fitted(), path.fitted(path.n_splits)
+        # The path clamps a group to an ancestor's value, which shows in the last bit if their means are equal.
+        assert_array_max_ulp(pooled, last, 1)
+        n_equal += np.array_equal(pooled, last)
+    assert n_pooled > 250
+    assert n_equal >= 298
+
+
+def test_ranks_that_tie_in_sixteen_bits_are_told_apart(rng):
+    """The third feature repeats the second, so the sweep in the plane must agree."""
+    position = np.arange(140_000)
+    X = np.c_[position, -position] + rng.uniform(0, 4, (140_000, 2))
+    y = rng.normal(size=140_000)
+    assert_allclose(girp.fit(X[:, [0, 1, 1]], y).fitted(), girp.fit(X, y).fitted(), atol=1e-12)

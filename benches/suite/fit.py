@@ -3,8 +3,10 @@
 from typing import Any
 
 import girp
+import numpy as np
 
 from .base import SHRINK, Benchmark, problem
+from .graphs import GRAPHS
 from .shapes import SHAPES, make
 
 LOSSES = {
@@ -76,6 +78,32 @@ class ManySmallFits(Benchmark):
 
     def peakmem_fits(self) -> None:
         self.time_fits()
+
+
+class OneFeature(Benchmark):
+    """The last model alone, which needs no path."""
+
+    params = (["sorted", "unsorted"], [0, 1])
+    param_names = ("order", "noise")
+
+    def setup(self, order: str, noise: int) -> None:
+        x, y = problem("noise", 1_000_000, 1)
+        self.x = np.sort(x[:, 0]) if order == "sorted" else x[:, 0]
+        self.y = self.x + noise * y
+
+    def time_fitted(self, order: str, noise: int) -> None:
+        girp.fit(self.x, self.y).fitted()
+
+
+class ByGraph(Benchmark):
+    params = (list(GRAPHS), ["auto", "dinic"])
+    param_names = ("graph", "solver")
+
+    def setup(self, graph: str, solver: str) -> None:
+        self.data = GRAPHS[graph](SHRINK)
+
+    def time_fit_graph(self, graph: str, solver: str) -> None:
+        girp.fit_graph(*self.data, solver=solver)
 
 
 class GridGraph(Benchmark):

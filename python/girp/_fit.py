@@ -1,7 +1,7 @@
 """The functions that fit a path, and the one that lists an order's edges."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ from girp._typing import AnyArray, Floats, Indices, Interval, TableLike
 from girp._warnings import warn_if_scattered
 
 DEFAULT_MAX_EDGES = 200_000_000
+# With fewer rows in one feature, the whole path takes only milliseconds, and is built at once.
+_POOLED_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,20 @@ class Settings:
     threads: int
 
     @classmethod
-    def read(cls, bounds: Any, max_splits: Any, min_group_size: Any, solver: Any, n_jobs: Any) -> "Settings":
+    def read(
+        cls,
+        bounds: Any,
+        max_splits: Any,
+        min_group_size: Any,
+        solver: Any,
+        n_jobs: Any,
+        solvers: tuple[str, ...] = ("auto", "implicit", "dag"),
+    ) -> "Settings":
         return cls(
             read_interval(bounds, "bounds"),
             sys.maxsize if max_splits is None else read_count(max_splits, "max_splits", 0),
             read_count(min_group_size, "min_group_size", 1),
-            read_choice(solver, "solver", ("auto", "implicit", "dag")),
+            read_choice(solver, "solver", solvers),
             n_jobs,
             count_threads(n_jobs),
         )
@@ -87,8 +97,8 @@ def fit(
         The fewest rows in a group. It counts the rows of positive weight, not their weight. A split that
         would leave fewer on one side moves to the nearest boundary between groups of the optimum that does not.
     solver : {"auto", "implicit", "dag"}, default="auto"
-        All give the same path. "auto" and "implicit" store no edges. "dag" builds the Hasse diagram, is
-        slower, and refuses more than 200 million edges.
+        All give the same path. "auto" and "implicit" store no edges. "dag" runs Dinic's method on the
+        Hasse diagram, is slower, and refuses more than 200 million edges.
     n_jobs : int, optional
         Threads, for the fit and for the path's predictions. None and -1 mean every usable core, -2 all
         but one. The result does not depend on it.
@@ -123,6 +133,24 @@ def fit_problem(
     problem: Problem, settings: Settings, report: Report | None, table: Table | None = None
 ) -> IsotonicPath:
     """Fit the path. Given the `table` that the problem was read from, also warn about its columns."""
+    fits = _pool(problem, settings)
+    if fits is None:
+        return IsotonicPath(_partition(problem, settings, report, table))
+    problem = replace(problem, loss=problem.loss._snapshot())
+    return IsotonicPath(lambda: _partition(problem, settings, None, None), fits)
+
+
+def _pool(problem: Problem, settings: Settings) -> Floats | None:
+    """Return the last model, where it can be had far more cheaply than the path."""
+    loss, y, codes = problem.loss, problem.y, problem.schema.codes
+    is_plain = (settings.max_splits, settings.min_group_size, settings.solver) == (sys.maxsize, 1, "auto")
+    if not (is_plain and len(y) >= _POOLED_ROWS and loss._fits_means and codes in ((1,), (-1,)) and problem.weights.all()):
+        return None
+    bounds = loss._as_objective(y, problem.weights, settings.bounds).bounds
+    return _core.pool(problem.matrix[:, 0], codes[0], (y, problem.weights), bounds, settings.threads)
+
+
+def _partition(problem: Problem, settings: Settings, report: Report | None, table: Table | None) -> Partition:
     loss, y, weights, matrix = problem.loss, problem.y, problem.weights, problem.matrix
     counted = slice(None) if weights.all() else weights > 0
     points = _core.Order.of_points(matrix[counted], problem.schema.codes, settings.threads)
@@ -148,6 +176,7 @@ def fit_graph(
     bounds: tuple[float | None, float | None] = (None, None),
     max_splits: int | None = None,
     min_group_size: int = 1,
+    solver: str = "auto",
     n_jobs: int | None = None,
     progress: bool | Report = False,
 ) -> IsotonicPath:
@@ -170,6 +199,8 @@ def fit_graph(
         As in `fit`.
     min_group_size : int, default=1
         As in `fit`.
+    solver : {"auto", "dinic"}, default="auto"
+        Both give the same path. "auto" is the fastest solver for the graph, and "dinic" is Dinic's method.
     n_jobs : int, optional
         As in `fit`.
     progress : bool or callable, default=False
@@ -187,15 +218,14 @@ def fit_graph(
     >>> girp.fit_graph([(0, 1), (2, 1)], [1, 2, 4]).fitted()
     array([1., 3., 3.])
     """
-    settings = Settings.read(bounds, max_splits, min_group_size, "auto", n_jobs)
+    settings = Settings.read(bounds, max_splits, min_group_size, solver, n_jobs, ("auto", "dinic"))
     with reporting(progress) as report:
         loss, y, weights = read_responses(as_loss(loss), y, sample_weight, None)
         order = _core.Order.of_edges(len(y), read_edges(edges, len(y)))
         tree, gains, leaf_of_node, converged = _grow(order, loss, y, weights, settings, report)
         leaf_of_row = leaf_of_node[order.node_of_row()]
-        return _finish(
-            Partition(loss._snapshot(), settings.bounds, y, weights, tree, gains, leaf_of_row, converged, None)
-        )
+        partition = Partition(loss._snapshot(), settings.bounds, y, weights, tree, gains, leaf_of_row, converged, None)
+        return IsotonicPath(_finish(partition))
 
 
 def hasse_diagram(
@@ -249,8 +279,8 @@ def _grow(
     return tree, gains, leaf_of_node, converged
 
 
-def _finish(partition: Partition) -> IsotonicPath:
+def _finish(partition: Partition) -> Partition:
     if partition.loss._runs_user_code:
         # A fault in the user's `value` belongs to this call, not to a later one.
         partition.train_loss()
-    return IsotonicPath(partition)
+    return partition

@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -44,8 +45,18 @@ class IsotonicPath(Result, kind="path"):
     array([2.5 , 4.25, 6.  ])
     """
 
-    def __init__(self, partition: Partition) -> None:
-        self._partition = partition
+    def __init__(self, partition: Partition | Callable[[], Partition], last_fits: Floats | None = None) -> None:
+        """Given the fits of the last model, the partition may be left to a function until it is needed."""
+        self._source, self._last_fits = partition, last_fits
+
+    @property
+    def _partition(self) -> Partition:
+        source = self._source
+        if callable(source):
+            # Threads that race here build equal partitions.
+            source = self._source = source()
+            self._last_fits = None
+        return source
 
     @property
     def n_splits(self) -> int:
@@ -99,6 +110,8 @@ class IsotonicPath(Result, kind="path"):
         ndarray of shape (n,)
             In the order of the training rows.
         """
+        if step is None and (fits := self._last_fits) is not None:
+            return fits.copy()
         return self._partition.tree.leaf_values(self._read_step(step))[self._partition.leaf_of_row]
 
     def groups(self, step: int | None = None) -> AnyArray:

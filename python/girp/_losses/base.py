@@ -52,6 +52,8 @@ class Loss(ABC):
     _is_convex_on_another_scale = False
     # Whether users pick it so that gross outliers do not move the fit.
     _resists_outliers = False
+    # Whether a group's best fit is its weighted mean.
+    _fits_means = False
 
     @abstractmethod
     def value(self, t: ArrayLike, y: ArrayLike) -> Floats:

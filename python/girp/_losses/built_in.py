@@ -20,6 +20,7 @@ _FORMULAS = ("value", "derivative", "left_derivative", "minimizer", "domain")
 # What a subclass that changes a formula takes from `Loss` instead, as any user's loss does.
 _SHORTCUTS = (
     "_runs_user_code",
+    "_fits_means",
     "_checked_formula",
     "_open_domain",
     "_takes_rows",

@@ -12,6 +12,8 @@ from girp._typing import Floats, Interval
 class MeanLoss(BuiltInLoss):
     """A loss whose derivative is ``t - y`` times a positive function of `t`."""
 
+    _fits_means = True
+
     def _supported_fits(self, y: Floats, weights: Floats) -> Interval:
         """Stay half an event short of the poles of the likelihood."""
         y, weights = y[weights > 0], weights[weights > 0] / weights.max()

@@ -1,5 +1,6 @@
 //! The fit.
 
+use girp_core::cut::Solver;
 use girp_core::{Options, Samples};
 use numpy::PyReadonlyArray1;
 use numpy::prelude::*;
@@ -16,6 +17,7 @@ use crate::{Array, interval};
 pub struct Settings {
     max_splits: usize,
     min_group_size: usize,
+    solver: String,
     threads: usize,
 }
 
@@ -31,11 +33,26 @@ pub fn fit<'py>(
     progress: Option<Py<PyAny>>,
 ) -> PyResult<(Tree, Array<'py, f64>, Array<'py, u32>, bool)> {
     let (py, order, y, weights) = (order.py(), order.get(), y.as_slice()?, weights.as_slice()?);
-    let Settings { max_splits, min_group_size, threads } = settings;
-    let options = Options { bounds: interval(bounds), max_splits, min_group_size };
+    let Settings { max_splits, min_group_size, solver, threads } = settings;
+    let solver = if matches!(solver.as_str(), "dag" | "dinic") { Solver::Dinic } else { Solver::Fastest };
+    let options = Options { bounds: interval(bounds), max_splits, min_group_size, solver };
     let found = Watch { size: order.size, threads, progress: progress.as_ref() }
         .run(py, |runtime| girp_core::fit(order.core(), y, weights, kernel.objective(), &options, runtime))?;
     Ok((Tree(found.tree), found.gains.into_pyarray(py), found.leaf_of_node.into_pyarray(py), found.converged))
+}
+
+/// The last model in one column under a loss whose fits are means, unless only the path can tell.
+#[pyfunction]
+pub fn pool<'py>(
+    x: PyReadonlyArray1<'py, f64>,
+    sign: f64,
+    rows: [PyReadonlyArray1<f64>; 2],
+    bounds: [f64; 2],
+    threads: usize,
+) -> PyResult<Option<Array<'py, f64>>> {
+    let (py, x, y, weights) = (x.py(), x.as_slice()?, rows[0].as_slice()?, rows[1].as_slice()?);
+    let job = |runtime: &girp_core::Runtime| girp_core::pool(x, sign, y, weights, interval(bounds), runtime);
+    Ok(Watch::new(x.len(), threads).run(py, job)?.map(|fits| fits.into_pyarray(py)))
 }
 
 /// The node, response and relative weight of each distinct sample, in an order that only the data decides.

@@ -31,7 +31,7 @@ mod _core {
     #[pymodule_export]
     use super::{
         additive::{Additive, find_falling},
-        fit::{distinct_samples, fit},
+        fit::{distinct_samples, fit, pool},
         loss::Kernel,
         order::{DominanceIndex, Order},
         path::Tree,

@@ -31,7 +31,7 @@ mod runtime;
 mod sum;
 
 pub use error::{Error, Result};
-pub use fit::{Fit, Options, Samples, fit};
+pub use fit::{Fit, Options, Samples, fit, pool};
 pub use loss::Objective;
 pub use runtime::{Runtime, Workers};
 

@@ -9,18 +9,22 @@ mod costs;
 mod dinic;
 mod implicit;
 mod levels;
+mod pseudoflow;
 mod scan;
+mod stored;
 mod strata;
 mod sweep;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use self::choice::Method;
+pub use self::choice::Solver;
 pub(crate) use self::costs::Scale;
 use self::dinic::Dinic;
 use self::implicit::Implicit;
 pub(crate) use self::levels::Levels;
 use self::scan::Scan;
+use self::stored::Stored;
 use self::sweep::Sweep;
 use crate::error::require;
 use crate::order::Order;
@@ -52,7 +56,7 @@ pub fn cheapest_upper_set(order: Order, costs: &[f64], runtime: &Runtime) -> Res
     let node_of_row = order.node_of_row();
     require(costs.len() == node_of_row.len(), "there must be one cost for each row")?;
     require(costs.iter().all(|cost| cost.is_finite()), "costs must be finite")?;
-    let method = Method::for_order(order);
+    let method = Method::for_order(order, Solver::Fastest);
     memory::ensure(method.bytes() + 24 * costs.len())?;
     let scale = Scale::new(costs.iter().fold(0.0, |largest, cost| cost.abs().max(largest)), costs.len());
     let mut node_costs = vec![0; order.n_nodes()];

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::{Cost, Method};
+use super::{Cost, Method, Solver};
 use crate::order::{Direction, Order, Points};
 use crate::{Runtime, Workers};
 
@@ -43,16 +43,17 @@ impl Problem {
         rows.map(|row| best.unwrap() >> row & 1 == 1).collect()
     }
 
-    /// The answers of the solver for points and of Dinic on their reduction.
-    fn solve(&self) -> [Vec<bool>; 2] {
+    /// The answers of the solver for points and of both for graphs on their reduction.
+    fn solve(&self) -> [Vec<bool>; 3] {
         let runtime = Runtime::inline();
         let points = Points::new(&self.matrix, &self.directions, &runtime).unwrap();
         let dag = points.reduction(usize::MAX, &runtime).unwrap();
-        [Order::Points(&points), Order::Graph(&dag)].map(|order| {
+        let (points, graph) = (Order::Points(&points), Order::Graph(&dag));
+        [(points, Solver::Fastest), (graph, Solver::Fastest), (graph, Solver::Dinic)].map(|(order, solver)| {
             let mut costs = vec![0; order.n_nodes()];
             order.node_of_row().iter().zip(&self.costs).for_each(|(&node, cost)| costs[node as usize] += cost);
             let nodes: Vec<u32> = (0..costs.len() as u32).collect();
-            let (mut solver, mut upper) = (Method::for_order(order).solver(), vec![true; nodes.len()]);
+            let (mut solver, mut upper) = (Method::for_order(order, solver).solver(), vec![true; nodes.len()]);
             // A solver must forget its previous problem.
             let negated: Vec<_> = costs.iter().map(|cost| -cost).collect();
             solver.cut(&nodes, &negated, &mut upper, &Workers::default()).unwrap();
@@ -68,7 +69,7 @@ fn every_solver_finds_the_smallest_cheapest_upper_set() {
     for trial in 0..3000 {
         let problem = Problem::random(&mut rng, 1 + trial % 11, 1 + trial % 5, 2 + trial as u32 % 7);
         let expected = problem.brute_force();
-        assert_eq!(problem.solve(), [expected.clone(), expected], "trial {trial}");
+        assert_eq!(problem.solve(), [(); 3].map(|()| expected.clone()), "trial {trial}");
     }
 }
 
@@ -77,7 +78,7 @@ fn solvers_agree_on_groups_of_many_blocks() {
     let mut rng = Rng::with_seed(2);
     for trial in 0..40 {
         let problem = Problem::random(&mut rng, 200 * (trial + 1), 1 + trial % 6, [8, 1000][trial / 6 % 2]);
-        let [by_points, by_edges] = problem.solve();
-        assert!(by_points == by_edges, "trial {trial}");
+        let [by_points, by_edges, by_dinic] = problem.solve();
+        assert!(by_points == by_edges && by_edges == by_dinic, "trial {trial}");
     }
 }

@@ -8,14 +8,16 @@ mod frontier;
 mod group;
 mod grow;
 mod min_size;
+mod pool;
 mod samples;
 mod sequence;
 
 use self::group::Group;
 use self::grow::{Grower, Problem};
 use self::min_size::Run;
+pub use self::pool::pool;
 pub use self::samples::Samples;
-use crate::cut::Method;
+use crate::cut::{Method, Solver};
 use crate::error::require;
 use crate::loss::{Interval, Objective};
 use crate::order::Order;
@@ -35,11 +37,13 @@ pub struct Options {
     /// A split that leaves fewer rows of positive weight on one side moves to the nearest boundary
     /// between level sets of the optimum that does not, if there is one.
     pub min_group_size: usize,
+    /// It changes only the speed.
+    pub solver: Solver,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { bounds: Interval::ALL, max_splits: usize::MAX, min_group_size: 1 }
+        Self { bounds: Interval::ALL, max_splits: usize::MAX, min_group_size: 1, solver: Solver::Fastest }
     }
 }
 
@@ -72,11 +76,13 @@ pub fn fit(
     require(low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY, "bounds allow no fit")?;
     let mut samples = Samples::new(order.node_of_row(), order.n_nodes(), y, weights, runtime)?;
     let threads = runtime.run(|workers| Ok(workers.count()))?;
-    memory::ensure(BYTES_PER_ROW * y.len() + threads.min(2) * Method::for_order(order).bytes())?;
+    memory::ensure(BYTES_PER_ROW * y.len())?;
+    let method = Method::for_order(order, options.solver);
+    memory::ensure(BYTES_PER_ROW * y.len() + threads.min(2) * method.bytes())?;
 
     let (n_nodes, sizes, bounds) = (order.n_nodes(), &samples.sizes[..], options.bounds);
     let problem = Problem { n_nodes, sizes, typical_response: samples.typical_response(), bounds };
-    let grower = Grower::new(Method::for_order(order), problem);
+    let grower = Grower::new(method, problem);
     let mut nodes: Vec<u32> = (0..n_nodes as u32).collect();
     let mut root = Group::root(&mut nodes, &mut samples.merged, bounds);
     grower.set_root_value(&mut root, objective, runtime)?;

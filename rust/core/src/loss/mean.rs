@@ -49,7 +49,7 @@ impl<D: Deviance> Loss for D {
     }
 }
 
-pub(super) fn weighted_mean(responses: Responses) -> f64 {
+pub(crate) fn weighted_mean(responses: Responses) -> f64 {
     let [sum, weight] = accurate_sums(responses.samples, |s| [s.weight * s.y, s.weight]);
     let mut mean = sum / weight;
     if responses.range.high - responses.range.low < mean.abs() {

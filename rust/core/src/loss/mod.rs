@@ -19,6 +19,7 @@ pub use batch::{BatchLoss, Line};
 pub use grid::OnGrid;
 pub use kinked::{EpsilonInsensitive, Hinge, Quantile};
 pub use link::Link;
+pub(crate) use mean::weighted_mean;
 pub use mean::{Bernoulli, Deviance, Gamma, Poisson, Squared, Tweedie};
 pub use smooth::{Expectile, Huber, PNorm};
 
@@ -71,11 +72,29 @@ impl Interval {
         values.into_iter().fold(empty, |span, value| Self { low: span.low.min(value), high: span.high.max(value) })
     }
 
+    /// The same for a list with no NaN, and faster.
+    pub fn of(values: &[f64]) -> Self {
+        range_of(values, |&value| value)
+    }
+
     /// The point of the interval nearest to `t`.
     #[inline]
     pub fn clamp(self, t: f64) -> f64 {
         t.max(self.low).min(self.high)
     }
+}
+
+fn range_of<T>(items: &[T], value: impl Fn(&T) -> f64) -> Interval {
+    // Four lanes of plain comparisons vectorise; `f64::min` does not.
+    let (mut low, mut high) = ([f64::INFINITY; 4], [f64::NEG_INFINITY; 4]);
+    let mut widen = |lane: usize, y: f64| {
+        low[lane] = if y < low[lane] { y } else { low[lane] };
+        high[lane] = if y > high[lane] { y } else { high[lane] };
+    };
+    let (quads, rest) = items.as_chunks::<4>();
+    quads.iter().for_each(|quad| (0..4).for_each(|lane| widen(lane, value(&quad[lane]))));
+    rest.iter().for_each(|item| widen(0, value(item)));
+    Interval { low: low.into_iter().fold(low[0], f64::min), high: high.into_iter().fold(high[0], f64::max) }
 }
 
 /// The samples of a group: at least one.
@@ -90,17 +109,7 @@ pub struct Responses<'a> {
 impl<'a> Responses<'a> {
     /// Finds the range of `samples`.
     pub fn new(samples: &'a [Sample]) -> Self {
-        // Four lanes of plain comparisons vectorise; `f64::min` does not.
-        let (mut low, mut high) = ([f64::INFINITY; 4], [f64::NEG_INFINITY; 4]);
-        let mut widen = |lane: usize, y: f64| {
-            low[lane] = if y < low[lane] { y } else { low[lane] };
-            high[lane] = if y > high[lane] { y } else { high[lane] };
-        };
-        let (quads, rest) = samples.as_chunks::<4>();
-        quads.iter().for_each(|quad| (0..4).for_each(|lane| widen(lane, quad[lane].y)));
-        rest.iter().for_each(|sample| widen(0, sample.y));
-        let (low, high) = (low.into_iter().fold(low[0], f64::min), high.into_iter().fold(high[0], f64::max));
-        Self { samples, range: Interval { low, high } }
+        Self { samples, range: range_of(samples, |sample| sample.y) }
     }
 
     fn write_slopes(self, slopes: &mut [f64], slope: impl Fn(f64) -> f64) {

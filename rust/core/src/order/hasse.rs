@@ -91,7 +91,7 @@ impl<'a> CoverSearch<'a> {
     fn new(points: &'a Points, nodes: Range<usize>) -> Self {
         let width = points.dimension();
         let ranks = nodes.clone().map(|node| points.ranks_of(node as u32));
-        let mut tree = BlockTree::default();
+        let mut tree = BlockTree::<i32>::default();
         tree.rebuild(width, ranks.clone().map(|ranks| ranks.iter().copied()));
         let corners_of = |level: usize| {
             let span = LANES.saturating_pow(level as u32 + 1);
@@ -111,7 +111,7 @@ impl<'a> CoverSearch<'a> {
         let width = self.points.dimension();
         let (mut lists, mut covers) = (Lists::default(), Vec::new());
         // The covers so far, negated, so that "dominating" finds one that lies below.
-        let mut found = BlockTree::default();
+        let mut found = BlockTree::<i32>::default();
         let mut negated = vec![0; width];
         for index in indices {
             workers.check()?;

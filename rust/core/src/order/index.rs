@@ -68,8 +68,7 @@ fn arrange_with_keys(points: &Points, keys: &[u32], workers: &Workers) -> Result
     let rows = nodes.iter().flat_map(|&node| points.ranks_of(node).iter().copied().chain([key_ranks[node as usize]]));
     let ranks: Vec<i32> = rows.collect();
     // Halving the key's extent makes splits favour it.
-    let extents: Vec<usize> =
-        points.ordered.iter().map(|column| column.levels.len()).chain([keys.len().div_ceil(2)]).collect();
+    let extents: Vec<usize> = points.extents().into_iter().chain([keys.len().div_ceil(2)]).collect();
     let space = Space { ranks: &ranks, extents: &extents };
     points.strata().try_for_each(|stratum| space.arrange(&mut nodes[stratum], workers))?;
     Ok(nodes)

@@ -146,8 +146,7 @@ impl Points {
 
     /// The nodes, which must be in lexicographic order, rearranged into k-d order within each stratum.
     fn kd_order(&self, workers: &Workers) -> Result<Vec<u32>> {
-        let extents: Vec<usize> = self.ordered.iter().map(|column| column.levels.len()).collect();
-        let space = Space { ranks: &self.ranks, extents: &extents };
+        let space = Space { ranks: &self.ranks, extents: &self.extents() };
         let mut nodes: Vec<u32> = (0..self.n_nodes() as u32).collect();
         self.strata().try_for_each(|stratum| space.arrange(&mut nodes[stratum], workers))?;
         Ok(nodes)
@@ -182,6 +181,11 @@ impl Points {
     /// The number of ordered columns.
     pub fn dimension(&self) -> usize {
         self.ordered.len()
+    }
+
+    /// The number of distinct values in each ordered column.
+    pub(crate) fn extents(&self) -> Vec<usize> {
+        self.ordered.iter().map(|column| column.levels.len()).collect()
     }
 
     /// The number of columns of any direction.

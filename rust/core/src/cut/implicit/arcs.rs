@@ -1,20 +1,20 @@
 //! Finds, for a supplier, a demander that dominates it and has a lower label.
 //!
 //! Demanders sit in a [`BlockTree`]. The first few blocks that hold a supplier's dominators are listed once,
-//! on all threads, each with a bit mask. For most suppliers that is all of them, and a search just reads
-//! those blocks' [`LabelMasks`]. The other suppliers go on from there into the tree.
-
-use std::ops::Range;
+//! each with a bit mask. For most suppliers that is all of them, and a search just reads those blocks'
+//! [`LabelMasks`]. The other suppliers go on from there into the tree. The tree holds coarse ranks, so each
+//! demander that it offers is confirmed.
 
 use fearless_simd::{Level, Simd, dispatch};
 
-use super::forest::UPPER;
 use super::labels::LabelMasks;
+use super::shared::Shared;
+use crate::cut::pseudoflow::{Network, UPPER};
 use crate::order::blocks::{BlockTree, LANES, Walk, members};
-use crate::order::{Adjacency, MAX_EDGES, Points};
-use crate::{Result, Workers, memory};
+use crate::order::{Adjacency, MAX_EDGES};
+use crate::{NONE, Result, Workers, memory};
 
-const LONGEST_LIST: usize = 96;
+const LONGEST_LIST: usize = 64;
 const SUPPLIERS_PER_PAGE: usize = 1024;
 
 /// The length at which a supplier's list ends; it may overshoot by less than `LANES`. Long lists cost time
@@ -31,72 +31,95 @@ struct Entry {
 }
 
 /// A supplier's arcs, and how far its search at the present label has come.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct List {
     entries: [u32; 2],
     next_entry: u32,
-    /// The first demander that the entries do not account for.
+    /// The first demander that the entries do not account for, or `NONE` until they are listed.
     unlisted: u32,
     next_unlisted: u32,
 }
 
+const NOT_LISTED: List = List { entries: [0; 2], next_entry: 0, unlisted: NONE, next_unlisted: NONE };
+
+/// The memory of [`Arcs`], which a solver reuses.
 #[derive(Default)]
-pub struct Arcs {
-    demanders: BlockTree,
+pub struct Storage {
+    demanders: BlockTree<i16>,
     labels: LabelMasks,
-    n_demanders: u32,
     lists: Vec<List>,
     /// The entries of each run of `SUPPLIERS_PER_PAGE` lists.
     pages: Vec<Vec<Entry>>,
 }
 
-impl Arcs {
+impl Storage {
     pub fn bytes_per_node(n_nodes: usize, dimension: usize) -> usize {
         size_of::<List>() + (list_limit(n_nodes) + LANES) * size_of::<Entry>() + 5 * (dimension + 1)
     }
+}
 
-    /// Indexes the demanders, all with label 0, and lists the suppliers' arcs.
+/// The arcs of one group, whose `nodes` are the demanders and then the suppliers.
+pub struct Arcs<'a, S> {
+    simd: S,
+    lister: Lister<'a>,
+    nodes: &'a [u32],
+    labels: &'a mut LabelMasks,
+    lists: &'a mut [List],
+    pages: &'a mut [Vec<Entry>],
+}
+
+impl<'a, S: Simd> Arcs<'a, S> {
+    /// Indexes the demanders, all with label 0.
     #[inline(always)]
-    pub fn load(&mut self, points: &Points, demanders: &[u32], suppliers: &[u32], workers: &Workers) -> Result<()> {
-        self.n_demanders = demanders.len() as u32;
-        let ranks = demanders.iter().map(|&node| points.ranks_of(node).iter().copied());
-        self.demanders.rebuild(points.dimension(), ranks);
-        self.labels.reset(demanders.len(), self.demanders.height());
-
-        self.lists.resize(suppliers.len(), List::default());
-        let n_pages = suppliers.len().div_ceil(SUPPLIERS_PER_PAGE);
-        self.pages.resize_with(n_pages.max(1), Vec::new);
-        let limit = list_limit(demanders.len());
-        let lister = Lister { points, tree: &self.demanders, n_demanders: self.n_demanders, limit };
-        let tasks = suppliers.chunks(SUPPLIERS_PER_PAGE).zip(self.lists.chunks_mut(SUPPLIERS_PER_PAGE));
-        workers.map(tasks.zip(&mut self.pages).collect(), |((suppliers, lists), page)| {
-            dispatch!(Level::new(), simd => lister.fill(simd, suppliers, lists, page));
-            Ok(())
-        })?;
-        Ok(())
+    pub fn new(simd: S, shared: &'a Shared, nodes: &'a [u32], n_demanders: usize, storage: &'a mut Storage) -> Self {
+        let Storage { demanders, labels, lists, pages } = storage;
+        let ranks = nodes[..n_demanders].iter().map(|&node| shared.coarse_ranks(node).iter().copied());
+        demanders.rebuild(shared.points().dimension(), ranks);
+        labels.reset(n_demanders, demanders.height());
+        memory::refill(lists, nodes.len() - n_demanders, NOT_LISTED);
+        pages.resize_with(lists.len().div_ceil(SUPPLIERS_PER_PAGE).max(1), Vec::new);
+        pages.iter_mut().for_each(Vec::clear);
+        let lister =
+            Lister { shared, tree: demanders, n_demanders: n_demanders as u32, limit: list_limit(n_demanders) };
+        Self { simd, lister, nodes, labels, lists, pages }
     }
 
-    /// Every arc, as a graph on the demanders and then the `suppliers`, unless there are more than `limit`.
-    #[inline(always)]
-    pub fn all<'a, S: Simd>(
-        &self,
-        simd: S,
-        suppliers: impl Iterator<Item = &'a [i32]>,
-        limit: usize,
-        workers: &Workers,
-    ) -> Result<Option<Adjacency>> {
-        let limit = limit.min(MAX_EDGES);
-        memory::ensure(16 * limit)?;
-        let (mut lengths, mut targets) = (vec![0; self.n_demanders as usize], Vec::new());
-        for ranks in suppliers {
-            workers.check()?;
-            let (start, mut walk) = (targets.len(), Walk::new(&self.demanders, 0));
-            while let Some((level, block)) = walk.next() {
-                let mask = self.demanders.dominating(simd, level, block, ranks);
-                match level {
-                    0 => targets.extend(members(block, mask).map(|demander| demander as u32)),
-                    _ => walk.enter(level, block, mask),
+    /// Lists the arcs of the suppliers that are `wanted`, on all threads. The others wait until they are searched.
+    pub fn list(&mut self, wanted: impl Fn(u32) -> bool + Sync, workers: &Workers) -> Result<()> {
+        let (lister, nodes) = (&self.lister, self.nodes);
+        let firsts = (lister.n_demanders..).step_by(SUPPLIERS_PER_PAGE);
+        let tasks = self.lists.chunks_mut(SUPPLIERS_PER_PAGE).zip(&mut *self.pages).zip(firsts).collect();
+        let done = workers.map(tasks, |((lists, page), first)| {
+            dispatch!(Level::new(), simd => {
+                for (list, supplier) in lists.iter_mut().zip(first..) {
+                    if wanted(supplier) {
+                        *list = lister.list(simd, nodes[supplier as usize], page);
+                    }
                 }
+            });
+            Ok(())
+        });
+        done.map(drop)
+    }
+
+    /// Every arc, as a graph on the demanders and then the suppliers, unless there are more than `limit`.
+    #[inline(always)]
+    pub fn all(&self, limit: usize, workers: &Workers) -> Result<Option<Adjacency>> {
+        let (limit, Lister { shared, tree, n_demanders, .. }) = (limit.min(MAX_EDGES), self.lister);
+        memory::ensure(16 * limit)?;
+        let (mut lengths, mut targets) = (vec![0; n_demanders as usize], Vec::new());
+        for &supplier in &self.nodes[n_demanders as usize..] {
+            workers.check()?;
+            let (start, mut walk) = (targets.len(), Walk::new(tree, 0));
+            while let Some((level, block)) = walk.next() {
+                let mask = tree.dominating(self.simd, level, block, shared.coarse_ranks(supplier));
+                if level > 0 {
+                    walk.enter(level, block, mask);
+                    continue;
+                }
+                let confirmed =
+                    members(block, mask).filter(|&demander| shared.confirms(supplier, self.nodes[demander]));
+                targets.extend(confirmed.map(|demander| demander as u32));
             }
             if targets.len() > limit {
                 return Ok(None);
@@ -106,17 +129,58 @@ impl Arcs {
         Ok(Some(Adjacency::from_lengths(lengths.into_iter(), targets)))
     }
 
-    /// Whether no demander dominates `supplier`.
+    /// Whether `node` is a supplier whose list is known to be empty.
     #[inline(always)]
-    pub fn is_isolated(&self, supplier: u32) -> bool {
-        let [start, end] = self.lists[(supplier - self.n_demanders) as usize].entries;
-        start == end
+    pub fn is_isolated(&self, node: u32) -> bool {
+        let list = self.lists.get(node.wrapping_sub(self.lister.n_demanders) as usize);
+        list.is_some_and(|list| list.unlisted != NONE && list.entries[0] == list.entries[1])
+    }
+}
+
+impl<S: Simd> Network for Arcs<'_, S> {
+    /// Labels only rise, so the search resumes where the last one ended. A demander has no arcs.
+    #[inline(always)]
+    fn find(&mut self, node: u32, wanted: u32, labels: &[u32]) -> Option<u32> {
+        let Lister { shared, tree, n_demanders, .. } = self.lister;
+        let (index, nodes) = (node.checked_sub(n_demanders)? as usize, self.nodes);
+        let (list, page) = (&mut self.lists[index], &mut self.pages[index / SUPPLIERS_PER_PAGE]);
+        if list.unlisted == NONE {
+            *list = self.lister.list(self.simd, nodes[node as usize], page);
+        }
+        let confirms = |demander: usize| shared.confirms(nodes[node as usize], nodes[demander]);
+        let masks = self.labels.of(wanted, 0);
+        for (passed, entry) in page[list.next_entry as usize..list.entries[1] as usize].iter().enumerate() {
+            if let Some(demander) =
+                first_wanted(entry.block as usize, entry.mask & masks[entry.block as usize], wanted, labels, confirms)
+            {
+                list.next_entry += passed as u32;
+                return Some(demander as u32);
+            }
+        }
+        list.next_entry = list.entries[1];
+        if list.next_unlisted >= n_demanders {
+            return None;
+        }
+
+        let ranks = shared.coarse_ranks(nodes[node as usize]);
+        let mut walk = Walk::new(tree, list.next_unlisted as usize);
+        while let Some((level, block)) = walk.next() {
+            let mask = tree.dominating(self.simd, level, block, ranks) & self.labels.of(wanted, level)[block];
+            if level > 0 {
+                walk.enter(level, block, mask);
+            } else if let Some(demander) = first_wanted(block, mask, wanted, labels, confirms) {
+                list.next_unlisted = demander as u32;
+                return Some(list.next_unlisted);
+            }
+        }
+        list.next_unlisted = n_demanders;
+        None
     }
 
-    /// Records a node's new label. A supplier's search starts afresh.
+    /// A supplier's search starts afresh.
     #[inline(always)]
-    pub fn relabel(&mut self, node: u32, old: u32, new: u32) {
-        match node.checked_sub(self.n_demanders) {
+    fn relabel(&mut self, node: u32, old: u32, new: u32) {
+        match node.checked_sub(self.lister.n_demanders) {
             None => {
                 self.labels.toggle(node, old);
                 if new != UPPER {
@@ -129,93 +193,64 @@ impl Arcs {
             }
         }
     }
-
-    /// The first demander that dominates `supplier` and has the `wanted` label, by the list of `labels`.
-    ///
-    /// None of them has a lower label, and labels only rise, so the search resumes where the last one ended.
-    #[inline(always)]
-    pub fn next_labelled<'a, S: Simd>(
-        &mut self,
-        simd: S,
-        supplier: u32,
-        wanted: u32,
-        labels: &[u32],
-        ranks: impl Fn() -> &'a [i32],
-    ) -> Option<u32> {
-        let index = (supplier - self.n_demanders) as usize;
-        let (list, masks) = (&mut self.lists[index], self.labels.of(wanted, 0));
-        let first_in = |block, mask| members(block, mask).find(|&demander| labels[demander] == wanted);
-        let entries = &self.pages[index / SUPPLIERS_PER_PAGE][list.next_entry as usize..list.entries[1] as usize];
-        for (passed, entry) in entries.iter().enumerate() {
-            if let Some(demander) = first_in(entry.block as usize, entry.mask & masks[entry.block as usize]) {
-                list.next_entry += passed as u32;
-                return Some(demander as u32);
-            }
-        }
-        list.next_entry = list.entries[1];
-        if list.next_unlisted >= self.n_demanders {
-            return None;
-        }
-
-        let ranks = ranks();
-        let mut walk = Walk::new(&self.demanders, list.next_unlisted as usize);
-        while let Some((level, block)) = walk.next() {
-            let mask = self.demanders.dominating(simd, level, block, ranks) & self.labels.of(wanted, level)[block];
-            if level > 0 {
-                walk.enter(level, block, mask);
-            } else if let Some(demander) = first_in(block, mask) {
-                list.next_unlisted = demander as u32;
-                return Some(list.next_unlisted);
-            }
-        }
-        list.next_unlisted = self.n_demanders;
-        None
-    }
 }
 
+/// The first member of a block's `mask` that has the `wanted` label, and is confirmed.
+#[inline(always)]
+fn first_wanted(
+    block: usize,
+    mut mask: u32,
+    wanted: u32,
+    labels: &[u32],
+    confirms: impl Fn(usize) -> bool,
+) -> Option<usize> {
+    // As an iterator's `find`, this hot loop is not inlined.
+    while mask != 0 {
+        let demander = block * LANES + mask.trailing_zeros() as usize;
+        if labels[demander] == wanted && confirms(demander) {
+            return Some(demander);
+        }
+        mask &= mask - 1;
+    }
+    None
+}
+
+#[derive(Clone, Copy)]
 struct Lister<'a> {
-    points: &'a Points,
-    tree: &'a BlockTree,
+    shared: &'a Shared<'a>,
+    tree: &'a BlockTree<i16>,
     n_demanders: u32,
     limit: usize,
 }
 
 impl Lister<'_> {
+    /// Appends a supplier's entries to its page.
     #[inline(always)]
-    fn fill<S: Simd>(&self, simd: S, suppliers: &[u32], lists: &mut [List], page: &mut Vec<Entry>) {
-        page.clear();
-        let mut found = [Entry::default(); LONGEST_LIST + LANES];
-        for (&supplier, list) in suppliers.iter().zip(lists) {
-            let (len, unlisted) = self.list(simd, self.points.ranks_of(supplier), &mut found);
-            let Range { start, end } = page.len() as u32..(page.len() + len) as u32;
-            page.extend_from_slice(&found[..len]);
-            *list = List { entries: [start, end], next_entry: start, unlisted, next_unlisted: unlisted };
-        }
-    }
-
-    /// Writes a supplier's entries to `found`. Returns their number and the first demander not looked at.
-    #[inline(always)]
-    fn list<S: Simd>(&self, simd: S, ranks: &[i32], found: &mut [Entry; LONGEST_LIST + LANES]) -> (usize, u32) {
-        let mut len = 0;
-        let mut walk = Walk::new(self.tree, 0);
+    fn list<S: Simd>(&self, simd: S, supplier: u32, page: &mut Vec<Entry>) -> List {
+        let (ranks, start) = (self.shared.coarse_ranks(supplier), page.len());
+        let (mut walk, mut unlisted) = (Walk::new(self.tree, 0), self.n_demanders);
         while let Some((level, block)) = walk.next() {
             let mask = self.tree.dominating(simd, level, block, ranks);
             match level {
-                0 => (found[0], len) = (Entry { block: 0, mask }, usize::from(mask != 0)),
-                1 => {
+                0 => page.extend((mask != 0).then_some(Entry { block: 0, mask })),
+                1 if mask != 0 => {
                     // Whether a block has dominators is a coin toss, so this loop does not branch on it.
+                    let mut len = page.len();
+                    page.extend_from_slice(&[Entry::default(); LANES]);
                     for leaf in members(block, mask) {
                         let mask = self.tree.dominating(simd, 0, leaf, ranks);
-                        found[len] = Entry { block: leaf as u32, mask };
+                        page[len] = Entry { block: leaf as u32, mask };
                         len += usize::from(mask != 0);
                     }
-                    if len >= self.limit {
-                        return (len, ((block + 1) * LANES * LANES) as u32);
+                    page.truncate(len);
+                    if len - start >= self.limit {
+                        unlisted = ((block + 1) * LANES * LANES) as u32;
+                        break;
                     }
                 }
                 _ => walk.enter(level, block, mask),
             }
         }
-        (len, self.n_demanders)
+        List { entries: [start as u32, page.len() as u32], next_entry: start as u32, unlisted, next_unlisted: unlisted }
     }
 }

@@ -1,49 +1,68 @@
-//! The cut in three or more dimensions, by Hochbaum's pseudoflow method, with no stored edges.
+//! The cut in three or more dimensions, by the pseudoflow method, with no stored edges. Space is O(n d).
 //!
-//! A supplier can reach every demander that dominates it. Flow runs only along the arcs of a [`Forest`],
-//! whose roots hold all the unspent supply and unmet demand. Each node has a label, a lower bound on its
-//! distance from unmet demand. The tree with supply and the highest label looks among its suppliers for an
-//! arc to a demander one label lower ([`Arcs`]). If there is one, the tree hangs itself there and pushes
-//! its supply along; if not, its labels rise. Once some lower label is vacant, the tree can reach no demand,
-//! and belongs to the upper set.
+//! A supplier can reach every demander that dominates it, and [`Arcs`] finds those. A supplier searches in vain
+//! about four times in a cut. A cut that drags on, in an order with few arcs, is handed to [`Dinic`].
 //!
-//! Unlike Dinic's method, this never labels the whole group afresh: a supplier searches in vain about four
-//! times in a cut. Space is O(n d). Its weakness is a long thin order such as a zigzag, on which trees grow
-//! deep. Such an order has few arcs, so a cut that drags on is handed to [`Dinic`].
+//! The costs of a part differ from those of its group by little more than a shift, so much of the group's flow
+//! still serves. A large cut starts from the forest that the last one left. That changes the time, not the result.
 
 mod arcs;
-mod forest;
 mod labels;
+mod shared;
+
+use std::sync::Arc;
 
 use fearless_simd::{Level, Simd, dispatch};
 
-use self::arcs::Arcs;
-use self::forest::{Forest, UPPER};
+use self::arcs::{Arcs, Storage};
+pub(crate) use self::shared::Shared;
+use super::pseudoflow::{Forest, Network, UPPER};
 use super::{Cost, CutSolver, Dinic};
-use crate::order::{Adjacency, Points};
-use crate::{Result, Workers, memory};
+use crate::order::Adjacency;
+use crate::{NONE, Result, Workers, memory};
 
+/// In a smaller group, replanting a forest costs more than it saves.
+const WARM_NODES: usize = 512;
 /// A usual cut takes about ten pushes and relabellings for each node.
 const PATIENCE_PER_NODE: usize = 64;
 /// With more arcs than this, a group stays with the pseudoflow method.
 const SPARSE_ARCS_PER_NODE: usize = 32;
 
 pub(crate) struct Implicit<'a> {
-    points: &'a Points,
+    shared: Arc<Shared<'a>>,
     /// Places in the group: the demanders, then the suppliers. Forest and arcs number nodes in this order.
     places: Vec<u32>,
     nodes: Vec<u32>,
     forest: Forest,
-    arcs: Arcs,
+    arcs: Storage,
+    parents: Vec<u32>,
+    scratch: Vec<u32>,
 }
 
 impl<'a> Implicit<'a> {
-    pub fn new(points: &'a Points) -> Self {
-        Self { points, places: Vec::new(), nodes: Vec::new(), forest: Forest::default(), arcs: Arcs::default() }
+    pub fn new(shared: Arc<Shared<'a>>) -> Self {
+        let (places, nodes, forest, arcs, parents, scratch) = Default::default();
+        Self { shared, places, nodes, forest, arcs, parents, scratch }
     }
 
     pub fn bytes_per_node(n_nodes: usize, dimension: usize) -> usize {
-        80 + Arcs::bytes_per_node(n_nodes, dimension)
+        96 + Storage::bytes_per_node(n_nodes, dimension)
+    }
+
+    /// Starts from the arcs of the last forest that still lead from a supplier to a demander.
+    fn replant(&mut self, n_demanders: usize) {
+        let nodes = &self.nodes;
+        let kept = |(number, parent): (usize, u32)| {
+            let is_supplier = number >= n_demanders;
+            // Of two nodes that compare, the upper has the higher number in the whole order.
+            let is_arc = |&other: &u32| {
+                is_supplier != (parent as usize >= n_demanders) && is_supplier == (other > nodes[number])
+            };
+            if nodes.get(parent as usize).is_some_and(is_arc) { parent } else { NONE }
+        };
+        self.parents.clear();
+        self.parents.extend(self.shared.recall(nodes).enumerate().map(kept));
+        self.forest.replant(&self.parents, &mut self.scratch);
     }
 
     /// Lists the demanders and then the suppliers, each in k-d order. Returns the number of demanders.
@@ -62,40 +81,27 @@ impl<'a> Implicit<'a> {
 
     /// Labels the upper set, or gives up and returns all the arcs.
     #[inline(always)]
-    fn solve<S: Simd>(
-        &mut self,
-        simd: S,
-        costs: &[Cost],
-        n_demanders: usize,
-        workers: &Workers,
-    ) -> Result<Option<Adjacency>> {
-        let (demanders, suppliers) = self.nodes.split_at(n_demanders);
-        self.arcs.load(self.points, demanders, suppliers, workers)?;
-        self.forest.reset(self.places.iter().map(|&place| -costs[place as usize]), n_demanders);
+    fn solve<S: Simd>(&mut self, simd: S, n_demanders: usize, workers: &Workers) -> Result<Option<Adjacency>> {
+        let (n_nodes, forest) = (self.nodes.len(), &mut self.forest);
+        let mut arcs = Arcs::new(simd, &self.shared, &self.nodes, n_demanders, &mut self.arcs);
+        // While there are too few groups for the threads, the idle ones list what may never be needed.
+        let has_help = workers.is_parallel() && n_nodes * workers.count() > self.shared.points().n_nodes() * 3 / 2;
+        arcs.list(|supplier| has_help || forest.is_root_with_supply(supplier), workers)?;
         // The highest suppliers have the fewest choices, so they choose first.
-        for supplier in (n_demanders as u32..self.nodes.len() as u32).rev() {
-            if self.arcs.is_isolated(supplier) {
-                self.forest.set_label(supplier, UPPER);
-            } else {
-                self.forest.enqueue(supplier);
+        for node in (0..n_nodes as u32).rev() {
+            if (node as usize) < n_demanders && forest.label(node) > 0 {
+                arcs.relabel(node, 0, 1);
+            }
+            if forest.is_root_with_supply(node) {
+                if arcs.is_isolated(node) { forest.set_label(node, UPPER) } else { forest.enqueue(node) }
             }
         }
-        let mut patience = PATIENCE_PER_NODE * self.nodes.len();
-        while let Some(root) = self.forest.next_root() {
-            workers.check()?;
-            if self.forest.work > patience {
-                patience = usize::MAX;
-                let suppliers = self.nodes[n_demanders..].iter().map(|&node| self.points.ranks_of(node));
-                if let Some(graph) = self.arcs.all(simd, suppliers, SPARSE_ARCS_PER_NODE * self.nodes.len(), workers)? {
-                    return Ok(Some(graph));
-                }
+        let mut patience = PATIENCE_PER_NODE * n_nodes;
+        while !forest.solve(&mut arcs, patience, workers)? {
+            if let Some(graph) = arcs.all(SPARSE_ARCS_PER_NODE * n_nodes, workers)? {
+                return Ok(Some(graph));
             }
-            let label = self.forest.label(root);
-            if self.forest.is_vacant(label - 1) {
-                self.settle(root);
-            } else {
-                self.advance(simd, root, label);
-            }
+            patience = usize::MAX;
         }
         Ok(None)
     }
@@ -109,62 +115,24 @@ impl<'a> Implicit<'a> {
         self.places.iter().zip(marks).for_each(|(&place, mark)| upper[place as usize] = mark);
         Ok(())
     }
-
-    /// Searches the nodes that share the root's label, which form the top of its tree. Merges along the
-    /// first arc to a lower label, and raises each node whose subtree has none.
-    #[inline(always)]
-    fn advance<S: Simd>(&mut self, simd: S, root: u32, label: u32) {
-        let mut node = root;
-        loop {
-            if self.forest.is_supplier(node) {
-                let ranks = || self.points.ranks_of(self.nodes[node as usize]);
-                if let Some(demander) = self.arcs.next_labelled(simd, node, label - 1, self.forest.labels(), ranks) {
-                    if let Some(filled) = self.forest.merge(root, node, demander) {
-                        // Left at label 0, a filled demander would draw every supplier below it.
-                        self.set_label(filled, 1);
-                        self.forest.enqueue(filled);
-                    }
-                    return;
-                }
-            }
-            let mut next = self.forest.child_labelled(node, label);
-            node = loop {
-                if let Some(next) = next {
-                    break next;
-                }
-                self.set_label(node, label + 1);
-                let Some(parent) = self.forest.parent(node) else { return self.forest.enqueue(root) };
-                next = self.forest.sibling_labelled(node, label);
-                node = parent;
-            };
-        }
-    }
-
-    /// Moves the tree of `root` to the upper set.
-    #[inline(always)]
-    fn settle(&mut self, root: u32) {
-        let mut next = Some(root);
-        while let Some(node) = next {
-            self.set_label(node, UPPER);
-            next = self.forest.next_in_tree(node);
-        }
-    }
-
-    #[inline(always)]
-    fn set_label(&mut self, node: u32, label: u32) {
-        self.arcs.relabel(node, self.forest.label(node), label);
-        self.forest.set_label(node, label);
-    }
 }
 
 impl CutSolver for Implicit<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
         let n_demanders = self.separate(nodes, costs);
-        if let Some(graph) = dispatch!(Level::new(), simd => self.solve(simd, costs, n_demanders, workers))? {
+        self.forest.reset(self.places.iter().map(|&place| -costs[place as usize]));
+        if nodes.len() >= WARM_NODES {
+            self.replant(n_demanders);
+        }
+        if let Some(graph) = dispatch!(Level::new(), simd => self.solve(simd, n_demanders, workers))? {
             return self.cut_stored(&graph, costs, upper, workers);
         }
         for (node, &place) in (0..).zip(&self.places) {
             upper[place as usize] = self.forest.label(node) == UPPER;
+        }
+        if nodes.len() >= WARM_NODES {
+            let parent_of = |number| self.forest.parent(number).map_or(NONE, |parent| self.nodes[parent as usize]);
+            self.nodes.iter().zip(0..).for_each(|(&node, number)| self.shared.remember(node, parent_of(number)));
         }
         Ok(())
     }

@@ -1,11 +1,11 @@
 //! The flow, the labels and the work list of the pseudoflow method.
 //!
-//! Demanders are numbered before suppliers, and every arc joins one of each. Two invariants hold:
-//! labels never fall on the way down a tree, and a supplier sends strictly positive flow to its parent.
+//! Every arc leads to a node with a lower number. Two invariants hold: labels never fall on the way down a
+//! tree, and an arc that leads from a node to its parent carries strictly positive flow.
 //! By the second, the supply at a root can reach its whole tree, so the upper set found is the smallest.
 
-use crate::NONE;
 use crate::cut::Cost;
+use crate::{NONE, memory};
 
 /// The label of a node in the upper set.
 pub const UPPER: u32 = i32::MAX as u32;
@@ -38,14 +38,13 @@ pub struct Forest {
     buckets: Vec<Bucket>,
     /// No root waits above this label.
     highest: usize,
-    n_demanders: u32,
     /// The count of pushes and relabellings so far.
-    pub work: usize,
+    pub(super) work: usize,
 }
 
 impl Forest {
-    /// Makes every node a root, with label 0 for demanders and 1 for suppliers. No root is queued.
-    pub fn reset(&mut self, supplies: impl Iterator<Item = Cost>, n_demanders: usize) {
+    /// Makes every node a root, with label 1 if it has supply and 0 if not. No root is queued.
+    pub fn reset(&mut self, supplies: impl Iterator<Item = Cost>) {
         self.nodes.clear();
         self.nodes.extend(supplies.map(|amount| Node {
             parent: NONE,
@@ -54,23 +53,47 @@ impl Forest {
             previous: NONE,
             amount,
         }));
+        self.label_afresh();
+    }
+
+    /// Joins the roots of a new forest as `parents` says, as far as the flows that this implies are allowed.
+    /// Only the roots without supply keep label 0.
+    pub fn replant(&mut self, parents: &[u32], waiting: &mut Vec<u32>) {
+        // A node's excess is known once its children's are.
+        memory::refill(waiting, parents.len(), 0);
+        parents.iter().filter(|&&parent| parent != NONE).for_each(|&parent| waiting[parent as usize] += 1);
+        for mut node in 0..parents.len() as u32 {
+            while waiting[node as usize] == 0 && parents[node as usize] != NONE {
+                let (parent, excess) = (parents[node as usize], self.node(node).amount);
+                if (parent < node) == (excess > 0) {
+                    self.node(parent).amount += excess;
+                    self.attach(node, parent, excess.abs());
+                }
+                waiting[node as usize] = NONE;
+                waiting[parent as usize] -= 1;
+                node = parent;
+            }
+        }
+        self.label_afresh();
+    }
+
+    fn label_afresh(&mut self) {
         self.labels.clear();
-        self.labels.resize(n_demanders, 0);
-        self.labels.resize(self.nodes.len(), 1);
+        self.labels.extend(self.nodes.iter().map(|node| u32::from(node.parent != NONE || node.amount > 0)));
+        let n_ones = self.labels.iter().sum::<u32>();
         self.buckets.clear();
-        let counts = [n_demanders, self.nodes.len() - n_demanders];
-        self.buckets.extend(counts.map(|count| Bucket { count: count as u32, ..EMPTY }));
-        (self.highest, self.n_demanders, self.work) = (0, n_demanders as u32, 0);
+        self.buckets.extend([self.nodes.len() as u32 - n_ones, n_ones].map(|count| Bucket { count, ..EMPTY }));
+        (self.highest, self.work) = (0, 0);
+    }
+
+    #[inline(always)]
+    pub fn is_root_with_supply(&self, node: u32) -> bool {
+        self.nodes[node as usize].parent == NONE && self.label(node) > 0
     }
 
     #[inline(always)]
     fn node(&mut self, node: u32) -> &mut Node {
         &mut self.nodes[node as usize]
-    }
-
-    #[inline(always)]
-    pub fn is_supplier(&self, node: u32) -> bool {
-        node >= self.n_demanders
     }
 
     #[inline(always)]
@@ -163,12 +186,12 @@ impl Forest {
         Some(next)
     }
 
-    /// Hangs the tree of `root` from `demander` by its member `supplier`, and pushes its supply that way.
+    /// Hangs the tree of `root` from `head` by its member `tail`, and pushes its supply that way.
     /// Returns the root at the far end if the supply is more than its demand; that root is not queued.
     #[inline(always)]
-    pub fn merge(&mut self, root: u32, supplier: u32, demander: u32) -> Option<u32> {
+    pub fn merge(&mut self, root: u32, tail: u32, head: u32) -> Option<u32> {
         let supply = self.node(root).amount;
-        let (mut node, mut new_parent, mut flow) = (supplier, demander, 0);
+        let (mut node, mut new_parent, mut flow) = (tail, head, 0);
         while node != NONE {
             let old = *self.node(node);
             if old.parent != NONE {
@@ -180,7 +203,7 @@ impl Forest {
         self.push_to_root(root, supply)
     }
 
-    /// A demander passes supply to its parent by handing back flow. One that has too little to hand back
+    /// Against an arc, a node passes supply to its parent by handing back flow. One that has too little to hand back
     /// breaks off, as a root that holds the rest.
     #[inline(always)]
     fn push_to_root(&mut self, mut node: u32, mut supply: Cost) -> Option<u32> {
@@ -191,7 +214,7 @@ impl Forest {
                 self.node(node).amount += supply;
                 return (amount <= 0 && amount + supply > 0).then_some(node);
             }
-            if self.is_supplier(node) {
+            if parent < node {
                 self.node(node).amount += supply;
             } else if amount >= supply {
                 self.node(node).amount -= supply;
