@@ -41,6 +41,7 @@ def test_the_code_on_each_page_runs(page, tmp_path, monkeypatch):
         ("demo", r"squared loss: step \d+.*huber loss: step \d+.*100,000 points"),
         ("claim_frequency", r"(\d+) claims; the 16 tariff cells expect \1"),
         ("quantile_bands", r"inside the band: (7[6-9]|8[0-4])%"),
+        ("calibration", r"raw: Brier score 0.2.*calibrated: Brier score 0.1.*agrees with it: True"),
         ("class_hierarchy", r"dog: 0.80 -> 0.70"),
         ("reorder_intervals", r"'bicycle': 8.7, 'frame': 8.7, 'wheel': 17.9.*'bicycle': 7.0"),
     ],

@@ -131,7 +131,10 @@ def test_pooling_one_feature_gives_the_last_step(loss, monkeypatch):
         x = rng.normal(size=n).round(rng.choice([1, 12]))
         x = code * np.sort(x) if seed % 2 else x
         y = np.abs(code * x * rng.choice([0, 1, 9]) + rng.normal(size=n) + rng.choice([0, 5, 1e6]))
-        y, weights = y.round(rng.choice([0, 1, 12])), [None, rng.integers(1, 4, n) / 10, rng.lognormal(size=n)][seed % 3]
+        y, weights = (
+            y.round(rng.choice([0, 1, 12])),
+            [None, rng.integers(1, 4, n) / 10, rng.lognormal(size=n)][seed % 3],
+        )
         bounds = None, 6 if seed % 5 == 0 else None
         path = girp.fit(x, y, loss, sample_weight=weights, monotonic_cst=code, bounds=bounds)
         n_pooled += path._last_fits is not None

@@ -156,6 +156,7 @@ def mutated(saved, rng):
 SAVED = {
     "path": lambda: to_bytes(mixed_path()),
     "ensemble": lambda: to_bytes(girp.fit_ensemble(*mixed_table(120, 0), monotonic_cst=[1, -1, 0, 1, 0], n_bags=2)),
+    "model": lambda: to_bytes(mixed_path().model(9)),
     "version 1": (FIXTURES / "format-1.girp").read_bytes,
 }
 

@@ -49,3 +49,20 @@ class FirstPrediction(Benchmark):
 
     def time_first_prediction(self) -> None:
         self.path.predict(self.X[:1])
+
+
+class OneRow(Benchmark):
+    """A thousand calls of a served model."""
+
+    params = (["array", "record"],)
+    param_names = ("form",)
+
+    def setup(self, form: str) -> None:
+        X, y = problem(d=3)
+        self.model = girp.fit(dict(zip("abc", X.T, strict=True)), y).model(15)
+        self.row = X[:1] if form == "array" else dict(zip("abc", X[0], strict=True))
+        self.model.predict(self.row)
+
+    def time_predict(self, form: str) -> None:
+        for _ in range(1000):
+            self.model.predict(self.row)

@@ -21,6 +21,7 @@ from girp._losses.residual import Absolute, EpsilonInsensitive, Expectile, Hinge
 from girp._optimality import OptimalityReport, check_optimality
 from girp._path import IsotonicPath
 from girp._result import load
+from girp._served import IsotonicModel
 from girp._shutdown import end_callbacks as _end_callbacks
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ __all__ = [
     "Hinge",
     "Huber",
     "IsotonicEnsemble",
+    "IsotonicModel",
     "IsotonicPath",
     "Loss",
     "OnGrid",

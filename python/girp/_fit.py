@@ -144,7 +144,9 @@ def _pool(problem: Problem, settings: Settings) -> Floats | None:
     """Return the last model, where it can be had far more cheaply than the path."""
     loss, y, codes = problem.loss, problem.y, problem.schema.codes
     is_plain = (settings.max_splits, settings.min_group_size, settings.solver) == (sys.maxsize, 1, "auto")
-    if not (is_plain and len(y) >= _POOLED_ROWS and loss._fits_means and codes in ((1,), (-1,)) and problem.weights.all()):
+    if not (
+        is_plain and len(y) >= _POOLED_ROWS and loss._fits_means and codes in ((1,), (-1,)) and problem.weights.all()
+    ):
         return None
     bounds = loss._as_objective(y, problem.weights, settings.bounds).bounds
     return _core.pool(problem.matrix[:, 0], codes[0], (y, problem.weights), bounds, settings.threads)

@@ -14,6 +14,7 @@ from girp._storage.records import require, take, take_value
 from girp._typing import AnyArray, Floats, Indices, Interval, Record
 from girp._warnings import in_own_group, warn_if_outliers_are_fitted
 
+RULES = ("guided", "midpoint", "lower", "upper")
 EVERYWHERE = (-np.inf, np.inf)
 # Far above the rounding of another platform, and far below the effect of another setting.
 _SAME_LOSS = 1e-9
@@ -73,20 +74,19 @@ class Partition:
 
     def guide(self) -> _core.Additive:
         if self.known_guide is None:
-            self.known_guide = self._fit_guide(interpolate=True)
+            space = self.require_space()
+            is_line = space.schema.codes in ((1,), (-1,))
+            self.known_guide = _core.Additive.interpolate(*self._optimum()) if is_line else self._fit_smooth_guide()
         return self.known_guide
 
-    def _fit_guide(self, *, interpolate: bool) -> _core.Additive:
-        space, counted = self.require_space(), self.weights > 0
-        fits, weights = self.tree.leaf_values(self.tree.n_splits)[space.leaf_of_node], self.weights[counted]
-        function, threads = (
-            self.unchanged_loss()._as_function(self.y[counted], weights, self.bounds),
-            count_threads(space.n_jobs),
-        )
-        rows = function.y, weights
-        return _core.Additive.fit_guide(
-            space.points, fits, space.schema.shapes, rows, function.kernel, interpolate, threads
-        )
+    def _optimum(self) -> tuple[_core.Order, Floats, list[int]]:
+        space = self.require_space()
+        return space.points, self.tree.leaf_values(self.tree.n_splits)[space.leaf_of_node], space.schema.shapes
+
+    def _fit_smooth_guide(self) -> _core.Additive:
+        counted, threads = self.weights > 0, count_threads(self.require_space().n_jobs)
+        function = self.unchanged_loss()._as_function(self.y[counted], self.weights[counted], self.bounds)
+        return _core.Additive.fit_guide(*self._optimum(), (function.y, self.weights[counted]), function.kernel, threads)
 
     def warn_if_outliers_are_fitted(self, step: int) -> None:
         if not self.loss._off_grid._resists_outliers or self.y.ndim > 1:
@@ -94,18 +94,35 @@ class Partition:
         space, counted = self.require_space(), self.weights > 0
         is_alone = in_own_group(self.tree.leaf_groups(step)[self.leaf_of_row[counted]])
         if is_alone.any():
-            smooth = self.guide() if len(space.schema.codes) > 1 else self._fit_guide(interpolate=False)
+            smooth = self.guide() if len(space.schema.codes) > 1 else self._fit_smooth_guide()
             fits = self.tree.leaf_values(step)[self.leaf_of_row[counted]]
             trend = smooth.predict(space.rows(), count_threads(space.n_jobs))
             warn_if_outliers_are_fitted(step, fits, self.y[counted], trend, is_alone)
 
-    def locate(self, rows: Encoded, rule: str) -> tuple[Indices, Floats | str]:
-        """Return the bracket of each row, and the rule in the form that the tree takes."""
-        space = self.require_space()
+    def _rule_for(self, rows: Encoded, rule: str) -> Floats | str:
+        """Return the rule in the form that the core takes: its name, or the guide's guesses."""
         if rule != "guided":
-            return space.brackets(rows), rule
-        guesses, grid = self.guide().predict(rows.matrix, count_threads(space.n_jobs)), self.loss._fit_grid(self.bounds)
-        return space.brackets(rows), grid.round(guesses) if grid else guesses
+            return rule
+        return self.require_space().guess(self.guide(), self.loss._fit_grid(self.bounds), rows.matrix)
+
+    def predict(self, rows: Encoded, step: int, rule: str) -> Floats:
+        return self.require_space().predict(rows, self.tree.leaf_values(step), self._rule_for(rows, rule))
+
+    def locate(self, rows: Encoded, rule: str) -> tuple[Indices, Floats | str]:
+        return self.require_space().brackets(rows), self._rule_for(rows, rule)
+
+    def summary(self, step: int) -> dict[str, AnyArray]:
+        counted, groups, values = self.weights > 0, self.tree.leaf_groups(step), self.tree.leaf_values(step)
+        leaves, weights = self.leaf_of_row[counted], self.weights[counted]
+        losses, group = self.unchanged_loss()._checked_formula("value", values[leaves], self.y[counted]), groups[leaves]
+        totals = np.bincount(group, weights)
+        return {
+            "group": np.arange(step + 1),
+            "fit": values[np.searchsorted(groups, np.arange(step + 1))],
+            "rows": np.bincount(group),
+            "weight": totals,
+            "loss": np.bincount(group, weights / totals[group] * losses),
+        }
 
     def mean_losses(
         self,

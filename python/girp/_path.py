@@ -10,13 +10,12 @@ from girp._inputs.schema import Encoded
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
-from girp._partition import Partition
+from girp._partition import RULES, Partition
 from girp._problem import Problem
 from girp._result import Result, View, count
+from girp._served import IsotonicModel
 from girp._storage.records import ArgumentError
 from girp._typing import AnyArray, Floats, Interval, Record, TableLike
-
-RULES = ("guided", "midpoint", "lower", "upper")
 
 
 def read_tolerance(tolerance: Any) -> float:
@@ -152,8 +151,42 @@ class IsotonicPath(Result, kind="path"):
         return self._predict_encoded(self._partition.require_space().schema.encode(X), step, rule)
 
     def _predict_encoded(self, rows: Encoded, step: int | None, rule: str) -> Floats:
-        step, rule = self._read_step(step), read_choice(rule, "rule", RULES)
-        return self._partition.tree.predict(*self._partition.locate(rows, rule), step)
+        return self._partition.predict(rows, self._read_step(step), read_choice(rule, "rule", RULES))
+
+    def model(self, step: int | None = None, *, rule: str = "guided") -> IsotonicModel:
+        """Return one step as a small model of its own, for serving.
+
+        Parameters
+        ----------
+        step : int, optional
+            The last by default.
+        rule : {"guided", "midpoint", "lower", "upper", "centered"}, default="guided"
+            As in `predict`. "centered", for one feature, draws lines through each group's weighted mean `x` and
+            its fit. It rises strictly between the first and the last of those points, so it ties no scores there.
+
+        Returns
+        -------
+        IsotonicModel
+            It holds no responses or weights.
+        """
+        rule = read_choice(rule, "rule", (*RULES, "centered"))
+        return IsotonicModel._of_step(self._partition, self._read_step(step), rule)
+
+    def summary(self, step: int | None = None) -> dict[str, AnyArray]:
+        """Describe the groups of one step.
+
+        Parameters
+        ----------
+        step : int, optional
+            The last by default.
+
+        Returns
+        -------
+        dict of str to ndarray
+            The columns "group", "fit", "rows", "weight" and "loss", which a data frame takes as they are. They
+            count the rows of positive weight. "loss" is the weighted mean training loss.
+        """
+        return self._partition.summary(self._read_step(step))
 
     def evaluate(
         self,

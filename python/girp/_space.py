@@ -5,6 +5,7 @@ import numpy as np
 from girp import _core
 from girp._inputs.options import count_threads
 from girp._inputs.schema import Encoded, Schema
+from girp._losses.grid import Grid
 from girp._storage.records import require, take
 from girp._typing import AnyArray, Floats, Indices, Record
 
@@ -55,11 +56,47 @@ class Space:
         return highest, lowest
 
     def _search(self, matrix: Floats) -> Indices:
-        threads = count_threads(self.n_jobs)
+        return self._indexed().brackets(matrix, self._threads(matrix))
+
+    def _threads(self, matrix: Floats) -> int:
+        # Counting the cores takes as long as predicting a row.
+        return 1 if len(matrix) == 1 else count_threads(self.n_jobs)
+
+    def _indexed(self) -> _core.DominanceIndex:
         if self._index is None:
             # Threads that race here build equal indexes, so no lock is needed, and none can be held in a fork.
-            self._index = _core.DominanceIndex(self.points, self.leaf_of_node, threads)
-        return self._index.brackets(matrix, threads)
+            self._index = _core.DominanceIndex(self.points, self.leaf_of_node, count_threads(self.n_jobs))
+        return self._index
+
+    def guess(self, guide: _core.Additive, grid: Grid | None, matrix: Floats) -> Floats:
+        guesses = guide.predict(matrix, self._threads(matrix))
+        return grid.round(guesses) if grid else guesses
+
+    def predict(self, rows: Encoded, values: Floats, rule: Floats | str) -> Floats:
+        """Predict from the value of each leaf, by a rule's name or by the guide's guesses."""
+        if isinstance(rule, str) or rows.rounded:
+            return _core.apply_rule(rule, self.brackets(rows), values)
+        return self._indexed().clamp(rows.matrix, rule, values, self._threads(rows.matrix))
+
+    def borders(self, rows: Floats, group_of_row: Indices) -> "Space":
+        """Return the space of the points that have none of their group below them, or none above."""
+        threads = count_threads(self.n_jobs)
+        within = _core.Order.of_points(np.column_stack([rows, group_of_row]), [*self.schema.codes, 0], threads)
+        nodes = np.arange(within.n_nodes, dtype=np.uint32)
+        # Nodes are numbered upward, so with falling keys a point brackets itself only where it stands alone.
+        keys, points = nodes[::-1].copy(), within.coordinates(nodes)
+        points = points[
+            (_core.DominanceIndex(within, keys, threads).brackets(points, threads) == keys[:, None]).any(axis=1)
+        ]
+        return Space.of_rows(self.schema, points[:, :-1].copy(), points[:, -1].astype(np.uint32), self.n_jobs)
+
+    @classmethod
+    def of_rows(cls, schema: Schema, rows: Floats, leaf_of_row: Indices, n_jobs: int | None) -> "Space":
+        points = _core.Order.of_points(rows, schema.codes, count_threads(n_jobs))
+        leaf_of_node = np.empty(points.n_nodes, np.uint32)
+        leaf_of_node[points.node_of_row()] = leaf_of_row
+        require(np.array_equal(leaf_of_node[points.node_of_row()], leaf_of_row), "equal rows are in different leaves")
+        return cls(schema, points, leaf_of_node, n_jobs)
 
     def to_record(self) -> Record:
         return {"schema": self.schema.to_record(), "X": self.rows()}
@@ -67,9 +104,6 @@ class Space:
     @classmethod
     def from_record(cls, record: Record, leaf_of_row: Indices, n_jobs: int | None) -> "Space":
         schema = Schema.from_record(record["schema"])
-        X = take(record, "X", np.float64, len(leaf_of_row), len(schema.codes))
-        points = _core.Order.of_points(X, schema.codes, count_threads(n_jobs))
-        leaf_of_node = np.empty(points.n_nodes, np.uint32)
-        leaf_of_node[points.node_of_row()] = leaf_of_row
-        require(np.array_equal(leaf_of_node[points.node_of_row()], leaf_of_row), "equal rows are in different leaves")
-        return cls(schema, points, leaf_of_node, n_jobs)
+        return cls.of_rows(
+            schema, take(record, "X", np.float64, len(leaf_of_row), len(schema.codes)), leaf_of_row, n_jobs
+        )

@@ -18,8 +18,8 @@ from girp._inputs.rows import gather_rows
 from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
-from girp._partition import EVERYWHERE
-from girp._path import RULES, IsotonicPath, read_tolerance
+from girp._partition import EVERYWHERE, RULES
+from girp._path import IsotonicPath, read_tolerance
 from girp._problem import Problem
 from girp._progress import reporting
 from girp._typing import Floats, TableLike

@@ -1,6 +1,7 @@
 """The columns of a training table, and how to find them in a later one."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,11 +45,20 @@ class Schema:
         sizes = {encoding.bits if encoding.is_plain else None for encoding in self.encodings}
         return sizes.pop() if len(sizes) == 1 else None
 
+    @functools.cached_property
+    def _n_plain_floats(self) -> int:
+        return len(self.codes) if self._plain_bits == 64 else -1
+
     def open(self, X: TableLike, *, allow_empty: bool = True) -> Table:
         return open_table(gather_rows(X, self.names, len(self.codes)), "X", allow_empty=allow_empty)
 
     def encode(self, X: TableLike, *, allow_missing: bool = False) -> Encoded:
         """Read a later table, which may be one from `open`."""
+        if type(X) is np.ndarray and X.shape == (1, self._n_plain_floats) and X.dtype == np.float64:
+            # One row, as a service sends it: the general checks would take longer than the prediction.
+            row = X.copy()
+            if math.isfinite(sum(row[0].tolist())):
+                return Encoded(row)
         table = X if isinstance(X, Table) else self.open(X)
         positions = self._positions_in(table)
         if isinstance(table.columns, np.ndarray) and float_bits(table.columns.dtype) == self._plain_bits:

@@ -14,6 +14,8 @@ from girp._typing import Floats, TableLike
 
 MAX_ROWS = 2**31 - 2
 MAX_COLUMNS = 10_000
+_SMALL_FRAME = 100
+_PLAIN_TYPES = {np.dtype(np.float64), np.dtype(np.int64)}
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,11 @@ def _open_native(data: Any, argument: str) -> Table | None:
         data = pandas.Series(data)
     elif arrow and isinstance(data, arrow.Array | arrow.RecordBatch):
         data = arrow.chunked_array([data]) if isinstance(data, arrow.Array) else arrow.table(data)
+    if pandas and type(data) is pandas.DataFrame and len(data) < _SMALL_FRAME and set(data.dtypes) <= _PLAIN_TYPES:
+        # Reading each column of a frame takes far longer than predicting its few rows.
+        array = data.to_numpy(np.float64)
+        if not np.any(np.abs(array) >= EXACT_INTEGERS):
+            return Table(argument, len(array), array, tuple(map(as_label, data.columns.tolist())))
     try:
         found = nw.from_native(data, allow_series=True, pass_through=True)
     except DuplicateError:

@@ -102,14 +102,20 @@ impl Additive {
         shapes: Vec<i8>,
         rows: [PyReadonlyArray1<f64>; 2],
         kernel: &Kernel,
-        interpolate: bool,
         threads: usize,
     ) -> PyResult<Self> {
         let (py, order, shapes) = (order.py(), order.get(), read_shapes(&shapes));
-        let optimum = Optimum { points: order.points()?, fits: fits.as_slice()?, interpolate };
+        let optimum = Optimum { points: order.points()?, fits: fits.as_slice()? };
         let (y, weights) = (rows[0].as_slice()?, rows[1].as_slice()?);
         Watch::new(order.size, threads)
             .run(py, |runtime| additive::fit_guide(optimum, &shapes, y, weights, kernel.objective(), runtime).map(Self))
+    }
+
+    /// The guide for one monotone column, from the fit of each node.
+    #[staticmethod]
+    fn interpolate(order: &Order, fits: PyReadonlyArray1<f64>, shapes: Vec<i8>) -> PyResult<Self> {
+        let optimum = Optimum { points: order.points()?, fits: fits.as_slice()? };
+        additive::interpolate(optimum, &read_shapes(&shapes)).map(Self).map_err(to_exception)
     }
 
     /// An ensemble, and each row's prediction by the bags that left it out.

@@ -34,7 +34,7 @@ mod _core {
         fit::{distinct_samples, fit, pool},
         loss::Kernel,
         order::{DominanceIndex, Order},
-        path::Tree,
+        path::{Tree, apply_rule},
         watch::refuse_callbacks,
     };
 

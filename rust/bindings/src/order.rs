@@ -142,10 +142,27 @@ impl DominanceIndex {
         matrix: PyReadonlyArray2<f64>,
         threads: usize,
     ) -> PyResult<Bound<'py, PyArray2<u32>>> {
-        let (n_rows, matrix) = (matrix.shape()[0], row_major(&matrix)?);
-        // At worst a query reads the whole index, many numbers at a time.
-        let size = matrix.len().max(n_rows.saturating_mul(self.size >> 14));
-        let brackets = Watch::new(size, threads).run(py, |runtime| self.index.brackets(matrix, runtime))?;
+        let (n_rows, watch, matrix) = (matrix.shape()[0], self.watch(&matrix, threads), row_major(&matrix)?);
+        let brackets = watch.run(py, |runtime| self.index.brackets(matrix, runtime))?;
         brackets.into_flattened().into_pyarray(py).reshape([n_rows, 2])
+    }
+
+    fn clamp<'py>(
+        &self,
+        matrix: PyReadonlyArray2<'py, f64>,
+        guesses: PyReadonlyArray1<f64>,
+        values: PyReadonlyArray1<f64>,
+        threads: usize,
+    ) -> PyResult<Array<'py, f64>> {
+        let (py, watch, matrix) = (matrix.py(), self.watch(&matrix, threads), row_major(&matrix)?);
+        let (guesses, values) = (guesses.as_slice()?, values.as_slice()?);
+        Ok(watch.run(py, |runtime| self.index.clamp(matrix, guesses, values, runtime))?.into_pyarray(py))
+    }
+}
+
+impl DominanceIndex {
+    fn watch(&self, matrix: &PyReadonlyArray2<f64>, threads: usize) -> Watch<'static> {
+        // At worst a query reads the whole index, many numbers at a time.
+        Watch::new(matrix.len().max(matrix.shape()[0].saturating_mul(self.size >> 14)), threads)
     }
 }

@@ -15,7 +15,7 @@ const RUNS_PER_CALL: usize = 1 << 14;
 
 /// A rule by name, or the guesses of the guided rule.
 #[derive(FromPyObject)]
-enum RuleArgument<'py> {
+pub enum RuleArgument<'py> {
     Guesses(PyReadonlyArray1<'py, f64>),
     Name(String),
 }
@@ -66,17 +66,6 @@ impl Tree {
         Ok(self.0.leaf_groups(step).map_err(to_exception)?.into_pyarray(py))
     }
 
-    fn predict<'py>(
-        &self,
-        py: Python<'py>,
-        brackets: PyReadonlyArray2<u32>,
-        rule: RuleArgument,
-        step: usize,
-    ) -> PyResult<Array<'py, f64>> {
-        let (brackets, _) = row_major(&brackets)?.as_chunks();
-        Ok(self.0.predict(brackets, step, rule.rule()?).map_err(to_exception)?.into_pyarray(py))
-    }
-
     /// For each step, the sum over all points of `amounts(points, predictions)`.
     fn totals<'py>(
         &self,
@@ -94,4 +83,15 @@ impl Tree {
         }
         Ok(totals.sums().into_pyarray(py))
     }
+}
+
+/// The prediction for each bracket, from the `values` of the leaves.
+#[pyfunction]
+pub fn apply_rule<'py>(
+    rule: RuleArgument,
+    brackets: PyReadonlyArray2<'py, u32>,
+    values: PyReadonlyArray1<f64>,
+) -> PyResult<Array<'py, f64>> {
+    let predictions = rule.rule()?.predict(row_major(&brackets)?.as_chunks().0, values.as_slice()?);
+    Ok(predictions.map_err(to_exception)?.into_pyarray(brackets.py()))
 }

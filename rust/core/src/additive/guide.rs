@@ -8,7 +8,7 @@ use super::{Additive, Blend, Curve, Shape, Tables, Term};
 use crate::error::require;
 use crate::loss::{Interval, Objective, Sample};
 use crate::order::Points;
-use crate::{Result, Runtime, Samples, Workers, memory};
+use crate::{Error, Result, Runtime, Samples, Workers, memory};
 
 /// The last model of a path.
 #[derive(Clone, Copy)]
@@ -17,16 +17,25 @@ pub struct Optimum<'a> {
     pub points: &'a Points,
     /// The fit of each of their nodes.
     pub fits: &'a [f64],
-    /// Whether a guide of one column may pass through the fits, rather than be smooth.
-    pub interpolate: bool,
 }
 
-/// Fits the guide to `y` and `weights`, one of each for every row of the points. It keeps to the range of the
+/// The guide for one monotone column, which joins the fits by lines.
+pub fn interpolate(Optimum { points, fits }: Optimum, shapes: &[Shape]) -> Result<Additive> {
+    let &[shape @ (Shape::Rising | Shape::Falling)] = shapes else {
+        return Err(Error::Invalid("lines need one monotone column"));
+    };
+    require(points.n_columns() == 1 && fits.len() == points.n_nodes(), "the fits must match the points")?;
+    let x = points.coordinates(&memory::collect(0..points.n_nodes() as u32)?)?;
+    memory::ensure(64 * x.len())?;
+    let curve = Curve::through(x.iter().map(|x| shape.sign() * x).zip(fits.iter().copied()));
+    let term = Term::Curve { column: 0, curve: curve.simplified().oriented(shape), missing: 0.0 };
+    Additive::new(shapes, vec![term], Tables::default(), None)
+}
+
+/// Fits a smooth guide to `y` and `weights`, one of each for every row of the points. It keeps to the range of the
 /// fits, and depends neither on the order of the rows, nor on how weights are spelled, nor on the threads.
-///
-/// With one monotone column, and leave to `interpolate`, it joins the fits by lines.
 pub fn fit_guide(
-    Optimum { points, fits, interpolate }: Optimum,
+    Optimum { points, fits }: Optimum,
     shapes: &[Shape],
     y: &[f64],
     weights: &[f64],
@@ -38,16 +47,6 @@ pub fn fit_guide(
     if range.low == range.high {
         return Additive::constant(shapes, range.low);
     }
-    if let [shape @ (Shape::Rising | Shape::Falling)] = *shapes
-        && interpolate
-    {
-        let x = points.coordinates(&memory::collect(0..points.n_nodes() as u32)?)?;
-        memory::ensure(64 * x.len())?;
-        let curve = Curve::through(x.iter().map(|x| shape.sign() * x).zip(fits.iter().copied()));
-        let term = Term::Curve { column: 0, curve: curve.simplified().oriented(shape), missing: 0.0 };
-        return Additive::new(shapes, vec![term], Tables::default(), None);
-    }
-
     let samples = Samples::new(points.node_of_row(), points.n_nodes(), y, weights, runtime)?;
     let (nodes, samples) = thin(&samples, GUIDE_SAMPLES.max(SAMPLES_PER_STRATUM * points.strata().len()));
     let matrix = points.coordinates(&nodes)?;

@@ -28,7 +28,7 @@ mod working;
 pub use curve::Curve;
 pub use directions::find_directions;
 pub use ensemble::{Bagging, Ensemble, fit_ensemble};
-pub use guide::{Optimum, fit_guide};
+pub use guide::{Optimum, fit_guide, interpolate};
 pub use model::{Additive, Blend, Term};
 pub use rows::Data;
 pub use tables::{Axis, Cut, Table, Tables};

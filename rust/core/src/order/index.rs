@@ -128,16 +128,55 @@ impl DominanceIndex {
 
     /// The bracket of each row of the row-major `matrix`, which holds no NaN.
     pub fn brackets(&self, matrix: &[f64], runtime: &Runtime) -> Result<Vec<Bracket>> {
+        self.in_batches(matrix, runtime, |queries, _, workers| {
+            let mut keys = vec![self.extremes; queries.floors.len() / self.width];
+            (0..2).try_for_each(|side| self.search(side, queries, &queries.rows, &mut keys, workers))?;
+            Ok(keys.into_iter().map(|keys| keys.map(|key| key as u32)).collect())
+        })
+    }
+
+    /// Each row's guess, clamped between the `values` of its bracket, which rise with the keys.
+    ///
+    /// Only keys beyond the guess matter, so this is much faster than finding the brackets.
+    pub fn clamp(&self, matrix: &[f64], guesses: &[f64], values: &[f64], runtime: &Runtime) -> Result<Vec<f64>> {
+        require(guesses.len() * self.points.n_columns() == matrix.len(), "there must be one guess for each row")?;
+        require(self.extremes == [0, values.len() as i32 - 1], "there must be one value for each key")?;
+        self.in_batches(matrix, runtime, |queries, first, workers| {
+            let guesses = &guesses[first..][..queries.floors.len() / self.width];
+            // The highest key that would not raise the guess, and the lowest that would not lower it.
+            let harmless = |&guess: &f64| {
+                let above = values.partition_point(|&value| value <= guess) as i32;
+                [(above - 1).max(0), above.min(self.extremes[1])]
+            };
+            let mut keys: Vec<[i32; 2]> = guesses.iter().map(harmless).collect();
+            self.search(0, queries, &queries.rows, &mut keys, workers)?;
+            let is_raised = |row: usize, keys: &[[i32; 2]]| values[keys[row][0] as usize] > guesses[row];
+            let rest: Vec<u32> = queries.rows.iter().copied().filter(|&row| !is_raised(row as usize, &keys)).collect();
+            self.search(1, queries, &rest, &mut keys, workers)?;
+            let clamped = |row: usize| match is_raised(row, &keys) {
+                true => values[keys[row][0] as usize],
+                false => guesses[row].min(values[keys[row][1] as usize]),
+            };
+            Ok((0..guesses.len()).map(clamped).collect())
+        })
+    }
+
+    /// Gives `answer` each batch of rows as queries, with the number of its first row.
+    fn in_batches<T: Send + Clone>(
+        &self,
+        matrix: &[f64],
+        runtime: &Runtime,
+        answer: impl Fn(&Queries, usize, &Workers) -> Result<Vec<T>> + Sync,
+    ) -> Result<Vec<T>> {
         let n_columns = self.points.n_columns();
         require(matrix.len().is_multiple_of(n_columns), "X has the wrong number of columns")?;
         let n_rows = matrix.len() / n_columns;
-        memory::ensure(n_rows * (32 + 8 * self.width))?;
+        memory::ensure(n_rows * (48 + 8 * self.width))?;
         runtime.run(|workers| {
             // Large batches give each query near neighbours, whose blocks are in the cache.
             let batch = n_rows.div_ceil(workers.count()).clamp(1, MAX_BATCH);
-            let parts = workers.map(matrix.chunks(batch * n_columns).collect(), |matrix| {
-                let queries = self.rank(matrix, workers)?;
-                dispatch!(Level::new(), simd => self.search(simd, &queries, workers))
+            let parts = workers.map_ranges(n_rows, batch, |rows| {
+                answer(&self.rank(&matrix[rows.start * n_columns..rows.end * n_columns], workers)?, rows.start, workers)
             })?;
             Ok(parts.concat())
         })
@@ -182,20 +221,25 @@ impl DominanceIndex {
         cell
     }
 
-    #[inline(always)]
-    fn search<S: Simd>(&self, simd: S, queries: &Queries, workers: &Workers) -> Result<Vec<Bracket>> {
-        let mut brackets = vec![self.extremes.map(|key| key as u32); queries.floors.len() / self.width];
-        let sides = [(&self.below, &queries.floors, 1), (&self.above, &queries.ceilings, -1)];
-        for (side, (search, ranks, sign)) in sides.into_iter().enumerate() {
+    /// Moves one end of the `keys` of `rows` inward, as far as the nodes on that side demand.
+    fn search(
+        &self,
+        side: usize,
+        queries: &Queries,
+        rows: &[u32],
+        keys: &mut [[i32; 2]],
+        workers: &Workers,
+    ) -> Result<()> {
+        let (search, ranks, sign) = [(&self.below, &queries.floors, 1), (&self.above, &queries.ceilings, -1)][side];
+        dispatch!(Level::new(), simd => {
             let mut witness = 0;
-            for &row in &queries.rows {
+            for &row in rows {
                 workers.check()?;
-                let query = &ranks[row as usize * self.width..][..self.width];
-                let key = search.highest(simd, query, sign * self.extremes[side], &mut witness);
-                brackets[row as usize][side] = (sign * key) as u32;
+                let (query, key) = (&ranks[row as usize * self.width..][..self.width], &mut keys[row as usize][side]);
+                *key = sign * search.highest(simd, query, sign * *key, &mut witness);
             }
-        }
-        Ok(brackets)
+            Ok(())
+        })
     }
 
     /// The stratum whose unordered columns equal those of `row`.

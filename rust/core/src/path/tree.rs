@@ -18,6 +18,20 @@ pub enum Rule<'a> {
 }
 
 impl Rule<'_> {
+    /// The prediction for each bracket, from the `values` of the leaves.
+    pub fn predict(self, brackets: &[Bracket], values: &[f64]) -> Result<Vec<f64>> {
+        self.check(brackets, values.len())?;
+        let predict = |(point, &[lower, upper]): (usize, &Bracket)| {
+            self.apply(point, values[lower as usize], values[upper as usize])
+        };
+        memory::collect(brackets.iter().enumerate().map(predict))
+    }
+
+    fn check(self, brackets: &[Bracket], n_leaves: usize) -> Result<()> {
+        require(brackets.as_flattened().iter().all(|&leaf| (leaf as usize) < n_leaves), "no such leaf")?;
+        require(!matches!(self, Rule::Guided(guesses) if guesses.len() != brackets.len()), "a guess is missing")
+    }
+
     #[inline]
     fn apply(self, point: usize, lower: f64, upper: f64) -> f64 {
         match self {
@@ -130,25 +144,9 @@ impl Tree {
         self.for_each_leaf(step, |rank, _| rank)
     }
 
-    fn check(&self, brackets: &[Bracket], rule: Rule) -> Result<()> {
-        require(brackets.as_flattened().iter().all(|&leaf| leaf as usize <= self.n_splits()), "no such leaf")?;
-        require(!matches!(rule, Rule::Guided(guesses) if guesses.len() != brackets.len()), "a guess is missing")
-    }
-
-    /// The prediction at `step` for each bracket.
-    pub fn predict(&self, brackets: &[Bracket], step: usize, rule: Rule) -> Result<Vec<f64>> {
-        self.check(brackets, rule)?;
-        let values = self.leaf_values(step)?;
-        memory::ensure(8 * brackets.len())?;
-        let predict = |(point, &[lower, upper]): (usize, &Bracket)| {
-            rule.apply(point, values[lower as usize], values[upper as usize])
-        };
-        Ok(brackets.iter().enumerate().map(predict).collect())
-    }
-
     /// The predictions at every step, in batches of about `batch_len` runs. A point takes O(depth).
     pub fn runs(&self, brackets: &[Bracket], rule: Rule, batch_len: usize) -> Result<impl Iterator<Item = Runs>> {
-        self.check(brackets, rule)?;
+        rule.check(brackets, self.group_of_leaf.len())?;
         memory::ensure(48 * (batch_len + self.n_splits()))?;
         let mut remaining = brackets.iter().enumerate();
         Ok(std::iter::from_fn(move || {
