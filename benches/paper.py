@@ -65,7 +65,7 @@ def parametric(family: str, split: Split) -> Any:
 
 
 def one_repeat(family: str, split: Split) -> list[float]:
-    """Return the error of each choice, of the ensemble and of a linear model; the midpoint's step; and the path's length."""
+    """Return the errors of the choices, the ensemble and a linear model; the midpoint's step; the path's length."""
     path = girp.fit(*split.train, family)
     steps, predictions = zip(*split.predictions(path, "squared" if family == "huber" else None), strict=True)
     others = girp.fit_ensemble(*split.train, family).predict(split.test[0]), parametric(family, split)

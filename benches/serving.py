@@ -22,10 +22,14 @@ def calibration() -> None:
     rng, file = np.random.default_rng(0), io.BytesIO()
     scores, new = rng.uniform(size=300_000), rng.uniform(size=100_000)
     outcomes = rng.uniform(size=len(scores)) < scores**2
-    ours, theirs = girp.fit(scores, outcomes, "bernoulli").model(), IsotonicRegression(out_of_bounds="clip").fit(scores, outcomes)
+    ours, theirs = (
+        girp.fit(scores, outcomes, "bernoulli").model(),
+        IsotonicRegression(out_of_bounds="clip").fit(scores, outcomes),
+    )
     ours.save(file)
     print(f"| Size of a calibrator | {file.tell():,} bytes | scikit-learn | {len(pickle.dumps(theirs)):,} bytes |")
-    print(f"| 100,000 scores | {milliseconds(ours.predict, new, 3)} | scikit-learn | {milliseconds(theirs.predict, new, 3)} |")
+    times = [milliseconds(model.predict, new, 3) for model in (ours, theirs)]
+    print(f"| 100,000 scores | {times[0]} | scikit-learn | {times[1]} |")
 
 
 def one_row() -> None:

@@ -157,6 +157,7 @@ SAVED = {
     "path": lambda: to_bytes(mixed_path()),
     "ensemble": lambda: to_bytes(girp.fit_ensemble(*mixed_table(120, 0), monotonic_cst=[1, -1, 0, 1, 0], n_bags=2)),
     "model": lambda: to_bytes(mixed_path().model(9)),
+    "distribution": lambda: to_bytes(girp.fit_distribution(*mixed_table(30, 0), monotonic_cst=[1, -1, 1, 1, 0])),
     "version 1": (FIXTURES / "format-1.girp").read_bytes,
 }
 
@@ -168,7 +169,7 @@ def test_damage_under_a_valid_checksum_is_refused_or_harmless(rng, kind):
         try:
             model = girp.load(mutated(saved, rng))
             to_bytes(model), repr(model)
-            assert np.isfinite(model.predict(new)).all()
+            assert np.isfinite(model.cdf(new) if kind == "distribution" else model.predict(new)).all()
         except ValueError as error:
             messages.append(str(error))
     assert sum("is inconsistent" in message for message in messages) > 400

@@ -1,7 +1,7 @@
 """Exact isotonic regression in many dimensions, under any convex loss.
 
-`fit` returns a path of monotone models that ends at the optimum. Pick a step on held-out rows with
-`IsotonicPath.best_step`, and predict with it.
+`fit` returns a path of monotone models that ends at the exact optimum. `fit_ensemble` is the most accurate
+predictor, and takes tables as they come. `fit_distribution` predicts quantiles that never cross.
 """
 
 import atexit as _atexit
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from girp import plot
 from girp._core import VERSION as _VERSION
+from girp._distribution import IsotonicDistribution, fit_distribution
 from girp._ensemble import IsotonicEnsemble, fit_ensemble
 from girp._extras import import_extra as _import_extra
 from girp._fit import fit, fit_graph, hasse_diagram
@@ -52,6 +53,7 @@ __all__ = [
     "Gamma",
     "Hinge",
     "Huber",
+    "IsotonicDistribution",
     "IsotonicEnsemble",
     "IsotonicModel",
     "IsotonicPath",
@@ -65,6 +67,7 @@ __all__ = [
     "Tweedie",
     "check_optimality",
     "fit",
+    "fit_distribution",
     "fit_ensemble",
     "fit_graph",
     "hasse_diagram",

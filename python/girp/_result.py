@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from girp._inputs.labels import Label
 from girp._inputs.options import count_threads
 from girp._inputs.schema import Schema
 from girp._losses.base import Loss
@@ -34,6 +35,9 @@ class View:
     responses: Floats | None = None
     # Whether a number with code 0 is fitted value by value, and not as a curve.
     has_strata: bool = True
+    # For a distribution: the quantiles of rows at some levels, and the labels of a response that has categories.
+    quantiles: Callable[[Floats, Floats], Floats] | None = None
+    labels: tuple[Label, ...] = ()
 
 
 def sketch(matrix: Floats) -> Floats:

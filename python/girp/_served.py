@@ -145,13 +145,11 @@ class IsotonicModel(Result, kind="model"):
         space, guide = Space.from_record(record["space"], groups, n_jobs), record["guide"]
         is_interpolation = guide is None and rule in ("guided", "centered")
         require(guide is None or rule == "guided", "it has a guide that its rule does not use")
-        guide = (
-            _interpolation(space, values)
-            if is_interpolation
-            else guide and _core.Additive.from_record(guide, space.schema.shapes)
-        )
+        if guide is not None:
+            guide = _core.Additive.from_record(guide, space.schema.shapes)
+        guide = _interpolation(space, values) if is_interpolation else guide
         rows = take(record, "sketch", np.float64, None, len(space.schema.codes))
-        return cls(rule, space, values, guide or None, Grid.from_record(record["grid"]), rows, is_interpolation)
+        return cls(rule, space, values, guide, Grid.from_record(record["grid"]), rows, is_interpolation)
 
     def _unsaved(self) -> dict[str, Any]:
         return {"loss": None, "n_jobs": self._space.n_jobs}

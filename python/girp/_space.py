@@ -26,12 +26,12 @@ class Space:
         """Return for each row the highest leaf below it and the lowest leaf above it."""
         if not rows.rounded:
             return self._search(rows.matrix)
-        highest, lowest = self._widen(rows)
+        highest, lowest = self.widen(rows)
         brackets, differ = self._search(highest), np.flatnonzero((highest != lowest).any(axis=1))
         brackets[differ, 1] = self._search(lowest[differ])[:, 1]
         return brackets
 
-    def _widen(self, rows: Encoded) -> tuple[Floats, Floats]:
+    def widen(self, rows: Encoded) -> tuple[Floats, Floats]:
         """Return the highest and the lowest point that each row may have been before it was rounded.
 
         The model jumps at training points, so a value counts as equal to every training value that rounds as it does.

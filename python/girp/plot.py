@@ -19,6 +19,7 @@ __all__ = ["fit", "path"]
 
 _MAX_DOTS = 2000
 _SHORT_PATH = 30
+_BAND_LEVELS = np.array([0.1, 0.25, 0.75, 0.9])
 
 
 def path(
@@ -86,6 +87,8 @@ def fit(
 ) -> "Axes":
     """Plot one model: a curve over one feature, or a surface over two. Other features are held fixed.
 
+    A distribution is shown by its median. Over one feature, it also gets bands that hold 50% and 80% of it.
+
     Parameters
     ----------
     path : IsotonicPath, IsotonicEnsemble, IsotonicModel or IsotonicDistribution
@@ -93,8 +96,8 @@ def fit(
     step : int, optional
         For a path. The last by default.
     features : int, str or a sequence of one or two, optional
-        Columns, by name or position; the first two by default. The others are held at their medians, or at
-        their commonest value if they have no order.
+        Columns, by name or position; the first two by default, or the first for a distribution. The others
+        are held at their medians, or at their commonest value if they have no order.
     ax : matplotlib.axes.Axes, optional
         Where to draw. A new figure by default.
     rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
@@ -113,7 +116,7 @@ def fit(
     if not isinstance(path, Result):
         raise TypeError(f"path must be a fitted result, such as an estimator's path_, got {type(path).__name__}")
     view = path._view(step, rule)
-    schema, rows, shown = view.schema, view.rows, _read_features(view.schema, features)
+    schema, rows, shown = view.schema, view.rows, _read_features(view, features)
     grids = [_grid(view, k, 600 if len(shown) == 1 else 150) for k in shown]
     mesh = np.meshgrid(*grids)
     matrix = np.tile([_center(view, k) for k in range(len(schema.codes))], (mesh[0].size, 1))
@@ -131,7 +134,9 @@ def fit(
             x, y = _displayed(schema, shown[0], rows[dots, shown[0]]), view.responses[dots]
             ax.scatter(x, y, s=8, color="0.6", alpha=0.6, linewidths=0)
         ax.plot(places[0], heights, "o" if _is_discrete(view, shown[0]) else "-", linewidth=2)
-        ax.set_ylabel("fit")
+        ax.set_ylabel("response" if view.quantiles else "fit")
+        if view.quantiles:
+            _draw_bands(ax, places[0], view.quantiles(matrix, _BAND_LEVELS), view.labels)
     for axis, column in zip((ax.xaxis, ax.yaxis), shown, strict=False):
         # Text between two dollar signs would be read as a formula.
         axis.set_label_text(
@@ -146,6 +151,17 @@ def fit(
     return ax
 
 
+def _draw_bands(ax: "Axes", x: Any, quantiles: Floats, labels: Sequence[Any]) -> None:
+    for outer, opacity in enumerate((0.15, 0.3)):
+        name = f"{_BAND_LEVELS[-1 - outer] - _BAND_LEVELS[outer]:.0%} band"
+        ax.fill_between(
+            x, quantiles[:, outer], quantiles[:, -1 - outer], color="C0", alpha=opacity, linewidth=0, label=name
+        )
+    ax.legend()
+    if labels:
+        ax.yaxis.set_ticks(range(len(labels)), map(str, labels), parse_math=False)
+
+
 def _axes(ax: "Axes | None") -> "Axes":
     if ax is not None:
         return ax
@@ -153,10 +169,10 @@ def _axes(ax: "Axes | None") -> "Axes":
     return new
 
 
-def _read_features(schema: Schema, features: Any) -> list[int]:
-    n_columns, names = len(schema.codes), schema.names or ()
+def _read_features(view: View, features: Any) -> list[int]:
+    n_columns, names = len(view.schema.codes), view.schema.names or ()
     if features is None:
-        return list(range(min(n_columns, 2)))
+        return list(range(min(n_columns, 1 if view.quantiles else 2)))
     columns = []
     for feature in [features] if isinstance(features, str) or not np.iterable(features) else features:
         if feature in names:

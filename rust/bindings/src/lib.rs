@@ -4,6 +4,7 @@
 //! thread can change them while the GIL is released.
 
 mod additive;
+mod distribution;
 mod fit;
 mod loss;
 mod order;
@@ -31,6 +32,7 @@ mod _core {
     #[pymodule_export]
     use super::{
         additive::{Additive, find_falling},
+        distribution::{Predictor, fit_distribution},
         fit::{distinct_samples, fit, pool},
         loss::Kernel,
         order::{DominanceIndex, Order},

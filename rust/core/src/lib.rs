@@ -3,7 +3,8 @@
 //! Data goes one way. [`order`] merges rows into nodes and says which lie below which. [`fit()`] splits
 //! the nodes again and again, with a [`loss`] to give slopes and a [`cut`] solver to find the set that
 //! gains most by moving. The splits form a tree, which [`path`] reads as a sequence of models.
-//! [`additive`] fits the smooth models that predict between the training points.
+//! [`additive`] fits the smooth models that predict between the training points, and the ensemble.
+//! [`distribution`] fits the whole distribution of the response.
 //!
 //! ```
 //! use girp_core::order::{Direction, Order, Points};
@@ -21,6 +22,7 @@
 pub mod additive;
 mod chain;
 pub mod cut;
+pub mod distribution;
 mod error;
 mod fit;
 pub mod loss;

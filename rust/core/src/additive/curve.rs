@@ -7,12 +7,12 @@ use crate::error::require;
 /// Values stay below this, so that a sum of 100,000 curves is finite.
 const LARGEST_VALUE: f64 = 1e303;
 /// Up to this many knots, counting them vectorises and beats bisection.
-const FEW_KNOTS: usize = 16;
+const FEW_KNOTS: usize = 24;
 
 /// The segment of the strictly ascending `knots`, two at least, that is nearest to `x`, and how far along
 /// it `x` lies, from 0 to 1.
 #[inline]
-pub(super) fn locate(knots: &[f64], x: f64) -> (usize, f64) {
+pub(crate) fn locate(knots: &[f64], x: f64) -> (usize, f64) {
     let inner = &knots[1..knots.len() - 1];
     let segment = match inner.len() {
         ..=FEW_KNOTS => inner.iter().filter(|&&knot| knot <= x).count(),

@@ -26,6 +26,7 @@ mod tables;
 mod working;
 
 pub use curve::Curve;
+pub(crate) use curve::locate;
 pub use directions::find_directions;
 pub use ensemble::{Bagging, Ensemble, fit_ensemble};
 pub use guide::{Optimum, fit_guide, interpolate};

@@ -148,10 +148,10 @@ impl<T: Coordinate> BlockTree<T> {
         self.len += 1;
     }
 
-    /// In a tree of width 1, the value at `index` of `level`.
+    /// One coordinate of a point.
     #[inline(always)]
-    pub fn get(&self, level: usize, index: usize) -> T {
-        self.levels[level][index / LANES].0[index % LANES]
+    pub fn get(&self, point: usize, coordinate: usize) -> T {
+        self.levels[0][point / LANES * self.width + coordinate].0[point % LANES]
     }
 
     /// The number of levels.

@@ -4,51 +4,39 @@ use std::sync::Arc;
 
 use fearless_simd::{Level, Simd, dispatch};
 
-use super::blocks::{BlockTree, LANES, Walk, members};
+use super::blocks::{BlockTree, Walk, members};
 use super::kd::Space;
+use super::queries::{MAX_BATCH, Queries, extended_ranks, extended_width};
 use super::{Points, group_by_key};
 use crate::error::require;
 use crate::{Result, Runtime, Workers, memory};
-
-/// Rows within a batch are numbered in sixteen bits.
-const MAX_BATCH: usize = 1 << 16;
 
 /// The highest key at or below a point, and the lowest key at or above it. Where there is no such node,
 /// the lowest and the highest of all the keys stand in.
 pub type Bracket = [u32; 2];
 
-/// A branch-and-bound search for the highest key among the points that dominate a query.
+/// A branch-and-bound search for the highest key among the points that dominate a query. The key is each
+/// point's last coordinate, so one comparison prunes by both.
 #[derive(Default)]
-struct Search {
-    points: BlockTree,
-    keys: BlockTree,
-}
+struct Search(BlockTree);
 
 impl Search {
-    /// The highest such key, or `best` if none is higher. `witness` is a point that answered a nearby
-    /// query, and becomes the one that answers this.
+    /// The last coordinate of `query` is the least key of interest, and ends up just above the highest found.
+    /// `witness` is the block that answered a nearby query, and becomes the one that answers this.
     #[inline(always)]
-    fn highest<S: Simd>(&self, simd: S, query: &[i32], mut best: i32, witness: &mut usize) -> i32 {
-        let mut walk = Walk::new(&self.points, 0);
-        let mut next = Some((0, *witness / LANES));
+    fn raise<S: Simd>(&self, simd: S, query: &mut [i32], witness: &mut usize) {
+        let (tree, last) = (&self.0, query.len() - 1);
+        let mut walk = Walk::new(tree, 0);
+        let mut next = Some((0, *witness));
         while let Some((level, block)) = next {
-            // The bound may have risen since this block was queued.
-            if level + 1 == self.keys.height() || self.keys.get(level + 1, block) > best {
-                let mut mask = self.points.dominating(simd, level, block, query);
-                if mask != 0 {
-                    mask &= self.keys.dominating(simd, level, block, &[best + 1]);
-                }
-                if level > 0 {
-                    walk.enter(level, block, mask);
-                } else if let Some((key, point)) =
-                    members(block, mask).map(|point| (self.keys.get(0, point), point)).max()
-                {
-                    (best, *witness) = (key, point);
-                }
+            let mask = tree.dominating(simd, level, block, query);
+            if level > 0 {
+                walk.enter(level, block, mask);
+            } else if let Some(key) = members(block, mask).map(|point| tree.get(point, last)).max() {
+                (query[last], *witness) = (key + 1, block);
             }
             next = walk.next();
         }
-        best
     }
 }
 
@@ -74,16 +62,6 @@ fn arrange_with_keys(points: &Points, keys: &[u32], workers: &Workers) -> Result
     Ok(nodes)
 }
 
-/// Queries in terms of ranks, one row of `width` for each.
-struct Queries {
-    /// The negated ranks of the highest levels at or below each query.
-    floors: Vec<i32>,
-    /// The ranks of the lowest levels at or above it.
-    ceilings: Vec<i32>,
-    /// The rows of known strata, with neighbours in space mostly together.
-    rows: Vec<u32>,
-}
-
 /// Answers [`Bracket`] queries. Takes O(n d) space.
 ///
 /// The search is fastest for keys that rise with the order, but is right for any.
@@ -103,7 +81,7 @@ impl DominanceIndex {
     pub fn new(points: Arc<Points>, keys: &[u32], runtime: &Runtime) -> Result<Self> {
         require(keys.len() == points.n_nodes(), "there must be one key for each node")?;
         require(keys.iter().all(|&key| key < i32::MAX as u32), "a key is too large")?;
-        let width = points.dimension() + if points.unordered.is_empty() { 0 } else { 2 };
+        let width = extended_width(&points);
         memory::ensure(keys.len() * (64 + 16 * width))?;
         let [below, above] = runtime.run(|workers| {
             let nodes = arrange_with_keys(&points, keys, workers)?;
@@ -112,12 +90,11 @@ impl DominanceIndex {
             workers.map(searches.iter_mut().zip([-1, 1]).collect(), |(search, sign)| {
                 // Near points come first, and give the search a good bound early.
                 let nodes = (0..nodes.len()).map(|k| nodes[if sign > 0 { k } else { nodes.len() - 1 - k }]);
-                let coordinates = nodes.clone().map(|node| {
-                    let stratum = strata[node as usize] as i32;
-                    points.ranks_of(node).iter().copied().chain([stratum, -stratum]).map(move |rank| sign * rank)
+                let coordinates = nodes.map(|node| {
+                    let ranks = extended_ranks(&points, node, strata[node as usize]);
+                    ranks.chain([-(keys[node as usize] as i32)]).map(move |coordinate| sign * coordinate)
                 });
-                search.points.rebuild(width, coordinates);
-                search.keys.rebuild(1, nodes.map(|node| [-sign * keys[node as usize] as i32]));
+                search.0.rebuild(width + 1, coordinates);
                 Ok(())
             })?;
             Ok(searches)
@@ -129,7 +106,7 @@ impl DominanceIndex {
     /// The bracket of each row of the row-major `matrix`, which holds no NaN.
     pub fn brackets(&self, matrix: &[f64], runtime: &Runtime) -> Result<Vec<Bracket>> {
         self.in_batches(matrix, runtime, |queries, _, workers| {
-            let mut keys = vec![self.extremes; queries.floors.len() / self.width];
+            let mut keys = vec![self.extremes; queries.len()];
             (0..2).try_for_each(|side| self.search(side, queries, &queries.rows, &mut keys, workers))?;
             Ok(keys.into_iter().map(|keys| keys.map(|key| key as u32)).collect())
         })
@@ -142,7 +119,7 @@ impl DominanceIndex {
         require(guesses.len() * self.points.n_columns() == matrix.len(), "there must be one guess for each row")?;
         require(self.extremes == [0, values.len() as i32 - 1], "there must be one value for each key")?;
         self.in_batches(matrix, runtime, |queries, first, workers| {
-            let guesses = &guesses[first..][..queries.floors.len() / self.width];
+            let guesses = &guesses[first..][..queries.len()];
             // The highest key that would not raise the guess, and the lowest that would not lower it.
             let harmless = |&guess: &f64| {
                 let above = values.partition_point(|&value| value <= guess) as i32;
@@ -176,49 +153,14 @@ impl DominanceIndex {
             // Large batches give each query near neighbours, whose blocks are in the cache.
             let batch = n_rows.div_ceil(workers.count()).clamp(1, MAX_BATCH);
             let parts = workers.map_ranges(n_rows, batch, |rows| {
-                answer(&self.rank(&matrix[rows.start * n_columns..rows.end * n_columns], workers)?, rows.start, workers)
+                answer(
+                    &Queries::new(&self.points, &matrix[rows.start * n_columns..rows.end * n_columns], workers)?,
+                    rows.start,
+                    workers,
+                )
             })?;
             Ok(parts.concat())
         })
-    }
-
-    fn rank(&self, matrix: &[f64], workers: &Workers) -> Result<Queries> {
-        let (rows, width) = (matrix.chunks_exact(self.points.n_columns()), self.width);
-        let (mut floors, mut ceilings) = (vec![0; rows.len() * width], vec![0; rows.len() * width]);
-        for (k, column) in self.points.ordered.iter().enumerate() {
-            workers.check()?;
-            for (index, row) in rows.clone().enumerate() {
-                let value = column.orient(row[column.position]);
-                let rank = column.levels.partition_point(|&level| level < value);
-                ceilings[index * width + k] = rank as i32;
-                floors[index * width + k] = i32::from(column.levels.get(rank) != Some(&value)) - rank as i32;
-            }
-        }
-        let mut places = Vec::with_capacity(rows.len());
-        for (index, row) in rows.enumerate() {
-            let Some(stratum) = self.stratum_of(row) else { continue };
-            let strata = index * width + self.points.dimension()..(index + 1) * width;
-            ceilings[strata.clone()].copy_from_slice(&[stratum, -stratum][..strata.len()]);
-            floors[strata.clone()].copy_from_slice(&[-stratum, stratum][..strata.len()]);
-            places.push((stratum as u64) << 32 | self.cell_of(&ceilings[index * width..]) << 16 | index as u64);
-        }
-        places.sort_unstable();
-        Ok(Queries { floors, ceilings, rows: places.iter().map(|&place| u32::from(place as u16)).collect() })
-    }
-
-    /// Sixteen bits of a Z-order curve through the ranks.
-    fn cell_of(&self, ranks: &[i32]) -> u64 {
-        let mut fractions = [0u16; 16];
-        for ((fraction, &rank), column) in fractions.iter_mut().zip(ranks).zip(&self.points.ordered) {
-            *fraction = (rank as f32 / column.levels.len() as f32 * 65536.0) as u16;
-        }
-        let (mut cell, mut column) = (0, 0);
-        for _ in 0..16 {
-            cell = cell << 1 | u64::from(fractions[column] >> 15);
-            fractions[column] <<= 1;
-            column = if column + 1 < self.points.dimension().min(16) { column + 1 } else { 0 };
-        }
-        cell
     }
 
     /// Moves one end of the `keys` of `rows` inward, as far as the nodes on that side demand.
@@ -230,34 +172,18 @@ impl DominanceIndex {
         keys: &mut [[i32; 2]],
         workers: &Workers,
     ) -> Result<()> {
-        let (search, ranks, sign) = [(&self.below, &queries.floors, 1), (&self.above, &queries.ceilings, -1)][side];
+        let (search, sign) = [(&self.below, 1), (&self.above, -1)][side];
         dispatch!(Level::new(), simd => {
-            let mut witness = 0;
+            let (mut witness, mut query) = (0, vec![0; self.width + 1]);
             for &row in rows {
                 workers.check()?;
-                let (query, key) = (&ranks[row as usize * self.width..][..self.width], &mut keys[row as usize][side]);
-                *key = sign * search.highest(simd, query, sign * *key, &mut witness);
+                let key = &mut keys[row as usize][side];
+                query.iter_mut().zip(queries.ranks(side, row)).for_each(|(cell, &rank)| *cell = rank);
+                query[self.width] = sign * *key + 1;
+                search.raise(simd, &mut query, &mut witness);
+                *key = sign * (query[self.width] - 1);
             }
             Ok(())
         })
-    }
-
-    /// The stratum whose unordered columns equal those of `row`.
-    fn stratum_of(&self, row: &[f64]) -> Option<i32> {
-        let (columns, table) = (&self.points.unordered, &self.points.stratum_ranks);
-        let (mut low, mut high) = (0, self.points.strata().len());
-        while low < high {
-            let middle = (low + high) / 2;
-            let pairs = columns.iter().zip(&table[middle * columns.len()..]);
-            let order = pairs
-                .map(|(column, &rank)| column.levels[rank as usize].total_cmp(&column.orient(row[column.position])))
-                .find(|order| order.is_ne());
-            match order {
-                None => return Some(middle as i32),
-                Some(std::cmp::Ordering::Less) => low = middle + 1,
-                Some(_) => high = middle,
-            }
-        }
-        None
     }
 }

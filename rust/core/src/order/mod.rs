@@ -4,16 +4,20 @@
 //! all the nodes below it.
 
 pub(crate) mod blocks;
+mod covers;
 mod dag;
 mod hasse;
 mod index;
 mod kd;
+mod neighbours;
 mod plane;
 mod points;
+mod queries;
 mod ranks;
 
 pub use dag::{Adjacency, Dag, MAX_EDGES};
 pub use index::{Bracket, DominanceIndex};
+pub use neighbours::Neighbours;
 pub use points::{Direction, Points};
 pub(crate) use ranks::rank;
 

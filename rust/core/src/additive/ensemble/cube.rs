@@ -1,9 +1,9 @@
 //! Exact isotonic regression on the cells of a table.
 //!
 //! The cells are the corners of a cube, and one is below another if it lacks only bits of monotone cuts.
-//! This is the recursion of [`crate::fit()`] without its path, on the same cut solver.
 
-use crate::cut::{CutSolver, Method, Scale};
+use crate::cut::{CutSolver, Method};
+use crate::fit::{Shortcuts, least_squares};
 use crate::order::Adjacency;
 use crate::{Result, Workers};
 
@@ -28,44 +28,23 @@ impl<'a> CubeSolver<'a> {
         let offsets: Vec<usize> = (0..values.len()).filter(|cell| cell & !ordered == 0).collect();
         for base in (0..values.len()).filter(|cell| cell & ordered == 0) {
             let mut cube: Vec<f64> = offsets.iter().map(|offset| values[base | offset]).collect();
-            self.solve_cube(&mut cube, |corner| weights[base | offsets[corner as usize]], workers)?;
+            let weights: Vec<f64> = offsets.iter().map(|offset| weights[base | offset]).collect();
+            least_squares(&mut *self.solver, &mut cube, &weights, &Cube(ordered.count_ones()), workers)?;
             offsets.iter().zip(cube).for_each(|(offset, value)| values[base | offset] = value);
         }
         Ok(())
     }
+}
 
-    fn solve_cube(&mut self, values: &mut [f64], weight: impl Fn(u32) -> f64, workers: &Workers) -> Result<()> {
-        let dimension = values.len().ilog2();
-        let mut pending: Vec<Vec<u32>> = vec![(0..values.len() as u32).collect()];
-        while let Some(group) = pending.pop() {
-            let is_violated = |&corner: &u32| {
-                let mut above = (0..dimension).map(|bit| (corner | 1 << bit) as usize);
-                above.any(|above| {
-                    values[above] < values[corner as usize] && group.binary_search(&(above as u32)).is_ok()
-                })
-            };
-            if !group.iter().any(is_violated) {
-                continue;
-            }
-            let total: f64 = group.iter().map(|&corner| weight(corner)).sum();
-            let mean = group.iter().map(|&corner| weight(corner) * values[corner as usize]).sum::<f64>() / total;
-            let slopes = || group.iter().map(|&corner| weight(corner) * (mean - values[corner as usize]));
-            let scale = Scale::new(slopes().fold(0.0, |largest, slope| slope.abs().max(largest)), group.len());
-            let mut upper = vec![false; group.len()];
-            self.solver.cut(
-                &group,
-                &slopes().map(|slope| scale.to_cost(slope)).collect::<Vec<_>>(),
-                &mut upper,
-                workers,
-            )?;
-            if upper.contains(&true) && upper.contains(&false) {
-                let side = |side| group.iter().zip(&upper).filter(|pair| *pair.1 == side).map(|pair| *pair.0).collect();
-                pending.extend([side(false), side(true)]);
-            } else {
-                group.iter().for_each(|&corner| values[corner as usize] = mean);
-            }
-        }
-        Ok(())
+/// A cube with this many dimensions.
+struct Cube(u32);
+
+impl Shortcuts for Cube {
+    fn is_isotonic(&self, group: &[u32], values: &[f64]) -> bool {
+        let rises = |corner: u32, above: u32| {
+            values[above as usize] >= values[corner as usize] || group.binary_search(&above).is_err()
+        };
+        group.iter().all(|&corner| (0..self.0).all(|bit| rises(corner, corner | 1 << bit)))
     }
 }
 

@@ -14,13 +14,13 @@ use crate::order::blocks::{BlockTree, LANES, Walk, members};
 use crate::order::{Adjacency, MAX_EDGES};
 use crate::{NONE, Result, Workers, memory};
 
-const LONGEST_LIST: usize = 64;
+const LONGEST_LIST: usize = 48;
 const SUPPLIERS_PER_PAGE: usize = 1024;
 
 /// The length at which a supplier's list ends; it may overshoot by less than `LANES`. Long lists cost time
 /// and memory up front, and pay once the tree no longer fits in the cache.
 fn list_limit(n_demanders: usize) -> usize {
-    (n_demanders.isqrt() / 7).clamp(32, LONGEST_LIST)
+    (n_demanders.isqrt() / 14).clamp(16, LONGEST_LIST)
 }
 
 /// The demanders of one block that dominate a supplier.
