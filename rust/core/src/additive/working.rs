@@ -169,7 +169,7 @@ impl<'a> WorkingLoss<'a> {
         };
         let usual = loss.fisher_weight(center)?;
         let linearize = |(&t, &y): (&f64, &f64)| {
-            let curvature = (loss.fisher_weight(t).unwrap_or(usual) / usual).max(LIGHTEST).min(1.0 / LIGHTEST);
+            let curvature = (loss.fisher_weight(t).unwrap_or(usual) / usual).clamp(LIGHTEST, 1.0 / LIGHTEST);
             (curvature, curvature * ((y - t) / (unit * link.inverse_slope(t))).clamp(-FARTHEST, FARTHEST))
         };
         Some(fits.iter().zip(&self.y[samples]).map(linearize).unzip())

@@ -113,7 +113,7 @@ pub struct Bernoulli;
 
 impl Deviance for Bernoulli {
     fn deviance(&self, t: f64, y: f64) -> f64 {
-        if t < 0.0 || t > 1.0 {
+        if !(0.0..=1.0).contains(&t) && !t.is_nan() {
             return f64::INFINITY;
         }
         0.0 - unless_zero(y, || y * t.ln()) - unless_zero(1.0 - y, || (1.0 - y) * (-t).ln_1p())

@@ -58,13 +58,13 @@ mod tests {
     fn tables_equal_the_full_fit_on_their_cells() {
         let (mut rng, edges, runtime) = (fastrand::Rng::with_seed(4), edges(8), Runtime::inline());
         let mut solver = CubeSolver::new(&edges);
-        for n_bits in (1..=7).cycle().take(200) {
+        for n_bits in (1..=7usize).cycle().take(200) {
             let ordered = rng.usize(..1 << n_bits);
             let (mut values, weights): (Vec<_>, Vec<_>) =
                 (0..1 << n_bits).map(|_| (rng.f64(), 0.1 + rng.f64())).unzip();
             let matrix: Vec<f64> =
                 (0..1u32 << n_bits).flat_map(|cell| (0..n_bits).map(move |bit| (cell >> bit & 1).into())).collect();
-            let direction = |bit| if ordered >> bit & 1 == 1 { Direction::Rising } else { Direction::Unordered };
+            let direction = |bit: usize| if ordered >> bit & 1 == 1 { Direction::Rising } else { Direction::Unordered };
             let points = Points::new(&matrix, &(0..n_bits).map(direction).collect::<Vec<_>>(), &runtime).unwrap();
             let squared = Objective::Native(&Squared);
             let full = fit(Order::Points(&points), &values, &weights, squared, &Options::default(), &runtime).unwrap();

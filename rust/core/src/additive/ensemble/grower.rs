@@ -56,7 +56,7 @@ impl Candidate {
             return Self::new(axis, round, order[..n_lanes].iter().map(|&(_, bin)| usize::from(bin)));
         }
         // Exactly one boundary falls in each of these equal stretches of the bins.
-        let (n_stretches, offset) = (n_bins.min(LAST).max(1) - 1, rng.usize(..n_bins.max(2) - 1));
+        let (n_stretches, offset) = (n_bins.clamp(1, LAST) - 1, rng.usize(..n_bins.max(2) - 1));
         let boundaries = (0..n_stretches).map(|stretch| 1 + (stretch * (n_bins - 1) + offset) / n_stretches);
         Self::new(axis, round, [0].into_iter().chain(boundaries))
     }

@@ -7,8 +7,8 @@
 
 use fearless_simd::{Level, Simd, dispatch};
 
+use super::coarse::Coarse;
 use super::labels::LabelMasks;
-use super::shared::Shared;
 use crate::cut::pseudoflow::{Network, UPPER};
 use crate::order::blocks::{BlockTree, LANES, Walk, members};
 use crate::order::{Adjacency, MAX_EDGES};
@@ -20,7 +20,7 @@ const SUPPLIERS_PER_PAGE: usize = 1024;
 /// The length at which a supplier's list ends; it may overshoot by less than `LANES`. Long lists cost time
 /// and memory up front, and pay once the tree no longer fits in the cache.
 fn list_limit(n_demanders: usize) -> usize {
-    (n_demanders.isqrt() / 14).clamp(16, LONGEST_LIST)
+    (n_demanders.isqrt() / 14).clamp(24, LONGEST_LIST)
 }
 
 /// The demanders of one block that dominate a supplier.
@@ -71,16 +71,16 @@ pub struct Arcs<'a, S> {
 impl<'a, S: Simd> Arcs<'a, S> {
     /// Indexes the demanders, all with label 0.
     #[inline(always)]
-    pub fn new(simd: S, shared: &'a Shared, nodes: &'a [u32], n_demanders: usize, storage: &'a mut Storage) -> Self {
+    pub fn new(simd: S, coarse: &'a Coarse, nodes: &'a [u32], n_demanders: usize, storage: &'a mut Storage) -> Self {
         let Storage { demanders, labels, lists, pages } = storage;
-        let ranks = nodes[..n_demanders].iter().map(|&node| shared.coarse_ranks(node).iter().copied());
-        demanders.rebuild(shared.points().dimension(), ranks);
+        let ranks = nodes[..n_demanders].iter().map(|&node| coarse.coarse_ranks(node).iter().copied());
+        demanders.rebuild(coarse.points().dimension(), ranks);
         labels.reset(n_demanders, demanders.height());
         memory::refill(lists, nodes.len() - n_demanders, NOT_LISTED);
         pages.resize_with(lists.len().div_ceil(SUPPLIERS_PER_PAGE).max(1), Vec::new);
         pages.iter_mut().for_each(Vec::clear);
         let lister =
-            Lister { shared, tree: demanders, n_demanders: n_demanders as u32, limit: list_limit(n_demanders) };
+            Lister { coarse, tree: demanders, n_demanders: n_demanders as u32, limit: list_limit(n_demanders) };
         Self { simd, lister, nodes, labels, lists, pages }
     }
 
@@ -105,20 +105,20 @@ impl<'a, S: Simd> Arcs<'a, S> {
     /// Every arc, as a graph on the demanders and then the suppliers, unless there are more than `limit`.
     #[inline(always)]
     pub fn all(&self, limit: usize, workers: &Workers) -> Result<Option<Adjacency>> {
-        let (limit, Lister { shared, tree, n_demanders, .. }) = (limit.min(MAX_EDGES), self.lister);
+        let (limit, Lister { coarse, tree, n_demanders, .. }) = (limit.min(MAX_EDGES), self.lister);
         memory::ensure(16 * limit)?;
         let (mut lengths, mut targets) = (vec![0; n_demanders as usize], Vec::new());
         for &supplier in &self.nodes[n_demanders as usize..] {
             workers.check()?;
             let (start, mut walk) = (targets.len(), Walk::new(tree, 0));
             while let Some((level, block)) = walk.next() {
-                let mask = tree.dominating(self.simd, level, block, shared.coarse_ranks(supplier));
+                let mask = tree.dominating(self.simd, level, block, coarse.coarse_ranks(supplier));
                 if level > 0 {
                     walk.enter(level, block, mask);
                     continue;
                 }
                 let confirmed =
-                    members(block, mask).filter(|&demander| shared.confirms(supplier, self.nodes[demander]));
+                    members(block, mask).filter(|&demander| coarse.confirms(supplier, self.nodes[demander]));
                 targets.extend(confirmed.map(|demander| demander as u32));
             }
             if targets.len() > limit {
@@ -141,13 +141,13 @@ impl<S: Simd> Network for Arcs<'_, S> {
     /// Labels only rise, so the search resumes where the last one ended. A demander has no arcs.
     #[inline(always)]
     fn find(&mut self, node: u32, wanted: u32, labels: &[u32]) -> Option<u32> {
-        let Lister { shared, tree, n_demanders, .. } = self.lister;
+        let Lister { coarse, tree, n_demanders, .. } = self.lister;
         let (index, nodes) = (node.checked_sub(n_demanders)? as usize, self.nodes);
         let (list, page) = (&mut self.lists[index], &mut self.pages[index / SUPPLIERS_PER_PAGE]);
         if list.unlisted == NONE {
             *list = self.lister.list(self.simd, nodes[node as usize], page);
         }
-        let confirms = |demander: usize| shared.confirms(nodes[node as usize], nodes[demander]);
+        let confirms = |demander: usize| coarse.confirms(nodes[node as usize], nodes[demander]);
         let masks = self.labels.of(wanted, 0);
         for (passed, entry) in page[list.next_entry as usize..list.entries[1] as usize].iter().enumerate() {
             if let Some(demander) =
@@ -162,7 +162,7 @@ impl<S: Simd> Network for Arcs<'_, S> {
             return None;
         }
 
-        let ranks = shared.coarse_ranks(nodes[node as usize]);
+        let ranks = coarse.coarse_ranks(nodes[node as usize]);
         let mut walk = Walk::new(tree, list.next_unlisted as usize);
         while let Some((level, block)) = walk.next() {
             let mask = tree.dominating(self.simd, level, block, ranks) & self.labels.of(wanted, level)[block];
@@ -217,7 +217,7 @@ fn first_wanted(
 
 #[derive(Clone, Copy)]
 struct Lister<'a> {
-    shared: &'a Shared<'a>,
+    coarse: &'a Coarse<'a>,
     tree: &'a BlockTree<i16>,
     n_demanders: u32,
     limit: usize,
@@ -227,7 +227,7 @@ impl Lister<'_> {
     /// Appends a supplier's entries to its page.
     #[inline(always)]
     fn list<S: Simd>(&self, simd: S, supplier: u32, page: &mut Vec<Entry>) -> List {
-        let (ranks, start) = (self.shared.coarse_ranks(supplier), page.len());
+        let (ranks, start) = (self.coarse.coarse_ranks(supplier), page.len());
         let (mut walk, mut unlisted) = (Walk::new(self.tree, 0), self.n_demanders);
         while let Some((level, block)) = walk.next() {
             let mask = self.tree.dominating(simd, level, block, ranks);

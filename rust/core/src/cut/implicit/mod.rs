@@ -2,67 +2,47 @@
 //!
 //! A supplier can reach every demander that dominates it, and [`Arcs`] finds those. A supplier searches in vain
 //! about four times in a cut. A cut that drags on, in an order with few arcs, is handed to [`Dinic`].
-//!
-//! The costs of a part differ from those of its group by little more than a shift, so much of the group's flow
-//! still serves. A large cut starts from the forest that the last one left. That changes the time, not the result.
 
 mod arcs;
+mod coarse;
 mod labels;
-mod shared;
+mod warm;
 
 use std::sync::Arc;
 
 use fearless_simd::{Level, Simd, dispatch};
 
 use self::arcs::{Arcs, Storage};
-pub(crate) use self::shared::Shared;
+pub(crate) use self::coarse::Coarse;
+use self::warm::WarmStart;
 use super::pseudoflow::{Forest, Network, UPPER};
 use super::{Cost, CutSolver, Dinic};
 use crate::order::Adjacency;
-use crate::{NONE, Result, Workers, memory};
+use crate::{Result, Workers, memory};
 
-/// In a smaller group, replanting a forest costs more than it saves.
-const WARM_NODES: usize = 512;
 /// A usual cut takes about ten pushes and relabellings for each node.
 const PATIENCE_PER_NODE: usize = 64;
 /// With more arcs than this, a group stays with the pseudoflow method.
 const SPARSE_ARCS_PER_NODE: usize = 32;
 
 pub(crate) struct Implicit<'a> {
-    shared: Arc<Shared<'a>>,
+    coarse: Arc<Coarse<'a>>,
     /// Places in the group: the demanders, then the suppliers. Forest and arcs number nodes in this order.
     places: Vec<u32>,
     nodes: Vec<u32>,
     forest: Forest,
     arcs: Storage,
-    parents: Vec<u32>,
-    scratch: Vec<u32>,
+    warm: WarmStart,
 }
 
 impl<'a> Implicit<'a> {
-    pub fn new(shared: Arc<Shared<'a>>) -> Self {
-        let (places, nodes, forest, arcs, parents, scratch) = Default::default();
-        Self { shared, places, nodes, forest, arcs, parents, scratch }
+    pub fn new(coarse: Arc<Coarse<'a>>) -> Self {
+        let (places, nodes, forest, arcs, warm) = Default::default();
+        Self { coarse, places, nodes, forest, arcs, warm }
     }
 
     pub fn bytes_per_node(n_nodes: usize, dimension: usize) -> usize {
         96 + Storage::bytes_per_node(n_nodes, dimension)
-    }
-
-    /// Starts from the arcs of the last forest that still lead from a supplier to a demander.
-    fn replant(&mut self, n_demanders: usize) {
-        let nodes = &self.nodes;
-        let kept = |(number, parent): (usize, u32)| {
-            let is_supplier = number >= n_demanders;
-            // Of two nodes that compare, the upper has the higher number in the whole order.
-            let is_arc = |&other: &u32| {
-                is_supplier != (parent as usize >= n_demanders) && is_supplier == (other > nodes[number])
-            };
-            if nodes.get(parent as usize).is_some_and(is_arc) { parent } else { NONE }
-        };
-        self.parents.clear();
-        self.parents.extend(self.shared.recall(nodes).enumerate().map(kept));
-        self.forest.replant(&self.parents, &mut self.scratch);
     }
 
     /// Lists the demanders and then the suppliers, each in k-d order. Returns the number of demanders.
@@ -83,10 +63,8 @@ impl<'a> Implicit<'a> {
     #[inline(always)]
     fn solve<S: Simd>(&mut self, simd: S, n_demanders: usize, workers: &Workers) -> Result<Option<Adjacency>> {
         let (n_nodes, forest) = (self.nodes.len(), &mut self.forest);
-        let mut arcs = Arcs::new(simd, &self.shared, &self.nodes, n_demanders, &mut self.arcs);
-        // While there are too few groups for the threads, the idle ones list what may never be needed.
-        let has_help = workers.is_parallel() && n_nodes * workers.count() > self.shared.points().n_nodes() * 3 / 2;
-        arcs.list(|supplier| has_help || forest.is_root_with_supply(supplier), workers)?;
+        let mut arcs = Arcs::new(simd, &self.coarse, &self.nodes, n_demanders, &mut self.arcs);
+        arcs.list(|supplier| forest.is_root_with_supply(supplier), workers)?;
         // The highest suppliers have the fewest choices, so they choose first.
         for node in (0..n_nodes as u32).rev() {
             if (node as usize) < n_demanders && forest.label(node) > 0 {
@@ -121,19 +99,14 @@ impl CutSolver for Implicit<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
         let n_demanders = self.separate(nodes, costs);
         self.forest.reset(self.places.iter().map(|&place| -costs[place as usize]));
-        if nodes.len() >= WARM_NODES {
-            self.replant(n_demanders);
-        }
+        self.warm.replant(&mut self.forest, &self.nodes, n_demanders);
         if let Some(graph) = dispatch!(Level::new(), simd => self.solve(simd, n_demanders, workers))? {
             return self.cut_stored(&graph, costs, upper, workers);
         }
         for (node, &place) in (0..).zip(&self.places) {
             upper[place as usize] = self.forest.label(node) == UPPER;
         }
-        if nodes.len() >= WARM_NODES {
-            let parent_of = |number| self.forest.parent(number).map_or(NONE, |parent| self.nodes[parent as usize]);
-            self.nodes.iter().zip(0..).for_each(|(&node, number)| self.shared.remember(node, parent_of(number)));
-        }
+        self.warm.remember(&self.forest, &self.nodes, self.coarse.points().n_nodes());
         Ok(())
     }
 }

@@ -39,7 +39,7 @@ pub struct Forest {
     /// No root waits above this label.
     highest: usize,
     /// The count of pushes and relabellings so far.
-    pub(super) work: usize,
+    work: usize,
 }
 
 impl Forest {
@@ -84,6 +84,10 @@ impl Forest {
         self.buckets.clear();
         self.buckets.extend([self.nodes.len() as u32 - n_ones, n_ones].map(|count| Bucket { count, ..EMPTY }));
         (self.highest, self.work) = (0, 0);
+    }
+
+    pub fn work(&self) -> usize {
+        self.work
     }
 
     #[inline(always)]

@@ -27,7 +27,7 @@ impl Forest {
     /// Labels the upper set [`UPPER`], unless that takes more than `patience` pushes and relabellings in all.
     #[inline(always)]
     pub fn solve(&mut self, network: &mut impl Network, patience: usize, workers: &Workers) -> Result<bool> {
-        while self.work <= patience {
+        while self.work() <= patience {
             let Some(root) = self.next_root() else { return Ok(true) };
             workers.check()?;
             let label = self.label(root);

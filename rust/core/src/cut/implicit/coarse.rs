@@ -1,25 +1,19 @@
-//! What all the solvers of one set of points share.
+//! The points' ranks in sixteen bits, which all their solvers share.
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-
-use crate::NONE;
 use crate::order::Points;
 
 /// The ranks that sixteen bits hold, with one value to spare for unused lanes.
 const COARSE_LEVELS: usize = u16::MAX as usize;
 
-pub(crate) struct Shared<'a> {
+pub(crate) struct Coarse<'a> {
     points: &'a Points,
     /// The ranks, squeezed into sixteen bits. A node that dominates another still does, and a few more seem to.
     coarse: Vec<i16>,
     /// Whether no two ranks were merged.
     is_exact: bool,
-    /// For each node, its parent in the forest of its last large cut, and its number in the present one.
-    /// Threads work on different groups, so they never write the same entry.
-    notes: Vec<[AtomicU32; 2]>,
 }
 
-impl<'a> Shared<'a> {
+impl<'a> Coarse<'a> {
     pub fn new(points: &'a Points) -> Self {
         let extents = points.extents();
         let factors: Vec<u64> =
@@ -28,9 +22,9 @@ impl<'a> Shared<'a> {
             |(&rank, factor): (&i32, &u64)| (((rank as u64 * factor) >> 32) as i32 - i32::from(i16::MAX)) as i16;
         let nodes = 0..points.n_nodes() as u32;
         let mut coarse = Vec::with_capacity(nodes.len() * extents.len());
-        nodes.clone().for_each(|node| coarse.extend(points.ranks_of(node).iter().zip(&factors).map(squeeze)));
+        nodes.for_each(|node| coarse.extend(points.ranks_of(node).iter().zip(&factors).map(squeeze)));
         let is_exact = extents.iter().all(|&extent| extent <= COARSE_LEVELS);
-        Self { points, coarse, is_exact, notes: nodes.map(|_| [NONE.into(), NONE.into()]).collect() }
+        Self { points, coarse, is_exact }
     }
 
     pub fn points(&self) -> &'a Points {
@@ -47,19 +41,5 @@ impl<'a> Shared<'a> {
     pub(super) fn confirms(&self, lower: u32, upper: u32) -> bool {
         let ranks = |node| self.points.ranks_of(node);
         self.is_exact || ranks(lower).iter().zip(ranks(upper)).fold(0, |signs, (low, high)| signs | (high - low)) >= 0
-    }
-
-    pub(super) fn remember(&self, node: u32, parent: u32) {
-        self.notes[node as usize][0].store(parent, Relaxed);
-    }
-
-    /// For each of `nodes`, the position among them of its remembered parent, or `NONE`.
-    pub(super) fn recall(&self, nodes: &[u32]) -> impl Iterator<Item = u32> {
-        nodes.iter().zip(0..).for_each(|(&node, number)| self.notes[node as usize][1].store(number, Relaxed));
-        nodes.iter().map(|&node| {
-            let parent = self.notes[node as usize][0].load(Relaxed);
-            let number = self.notes.get(parent as usize).map_or(NONE, |note| note[1].load(Relaxed));
-            if nodes.get(number as usize) == Some(&parent) { number } else { NONE }
-        })
     }
 }
