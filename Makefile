@@ -5,7 +5,7 @@ RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml
 # asv keeps its description of the machine in the home directory, so the check gives it one of its own.
 ASV_CHECK := cd benches && HOME="$$PWD/.asv" GIRP_BENCH_SMALL=1 ../$(BIN)/asv
 
-.PHONY: demo test lint bench accuracy asv-check
+.PHONY: demo test lint docs bench accuracy asv-check
 .SECONDARY:
 
 demo: .venv/built .venv/group-demo
@@ -22,12 +22,18 @@ lint: .venv/group-lint
 	cargo fmt --check
 	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets -- -D warnings
 
+docs: .venv/built .venv/group-docs
+	rm -rf docs/_build docs/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs docs/_build/html
+
 bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/peers.py
+	$(BIN)/python benches/serving.py
 
 accuracy: .venv/built .venv/group-bench
 	$(BIN)/python benches/paper.py
 	$(BIN)/python benches/accuracy.py
+	$(BIN)/python benches/distributions.py
 
 # Runs every benchmark once, on small inputs, and judges no time.
 asv-check: .venv/built .venv/group-bench

@@ -1,4 +1,4 @@
-"""Fits Auto MPG with an outlier under two losses, and then 100,000 simulated points.
+"""Predicts fuel economy from a table with gaps, and then fits 100,000 simulated points exactly.
 
 The cars are the UCI Auto MPG data (Quinlan, 1993), as the package vega_datasets ships them.
 """
@@ -9,18 +9,13 @@ import girp
 import numpy as np
 from vega_datasets import local_data
 
-cars = local_data.cars().dropna().sample(frac=1, random_state=0, ignore_index=True)
-directions = {"Weight_in_lbs": -1, "Horsepower": -1, "Displacement": -1, "Year": 1}
-X, y = cars[list(directions)], cars["Miles_per_Gallon"].to_numpy(copy=True)
-train, validation, test = slice(0, 230), slice(230, 310), slice(310, None)
-y[0] *= 20
+cars = local_data.cars().dropna(subset="Miles_per_Gallon").sample(frac=1, random_state=0)
+X, y = cars[["Weight_in_lbs", "Horsepower", "Acceleration", "Year", "Origin"]], cars["Miles_per_Gallon"]
+train, test = slice(0, 300), slice(300, None)
 
-print(f"Auto MPG: {len(cars)} cars, one training response multiplied by 20")
-for loss in ("squared", "huber"):
-    path = girp.fit(X[train], y[train], loss, monotonic_cst=directions)
-    step = path.best_step(X[validation], y[validation], loss="squared")
-    error = np.mean((path.predict(X[test], step) - y[test]) ** 2)
-    print(f"  {loss:>7} loss: step {step} of {path.n_splits}, test mean squared error {error:.1f}")
+model = girp.fit_ensemble(X[train], y[train], monotonic_cst={"Weight_in_lbs": -1, "Horsepower": -1})
+error = np.sqrt(np.mean((model.predict(X[test]) - y[test]) ** 2))
+print(f"Auto MPG: {len(cars)} cars, spread {y.std():.1f} miles per gallon, test error {error:.1f}")
 
 rng = np.random.default_rng(0)
 points = rng.uniform(0, 2, (100_000, 5))

@@ -12,9 +12,6 @@ import pytest
 from numpydoc.validate import validate
 
 ROOT = Path(__file__).parents[1]
-PAGES = [
-    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text("utf-8")
-]
 PUBLIC = {f"girp.{name}": getattr(girp, name) for name in girp.__all__ if name != "plot"}
 PUBLIC |= {f"girp.plot.{name}": getattr(girp.plot, name) for name in girp.plot.__all__}
 METHODS = [
@@ -26,19 +23,19 @@ METHODS = [
 ]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_code_on_each_page_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        exec(block, namespace)
-    assert any(isinstance(value, girp.IsotonicPath) for value in namespace.values())
+def test_the_readme_shows_what_its_code_prints(capsys):
+    """The site's pages are run as it is built."""
+    code, output = re.search(
+        r"```python\n(.*?)```\s*```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S
+    ).groups()
+    exec(code, {})
+    assert capsys.readouterr().out == output
 
 
 @pytest.mark.parametrize(
     ("example", "expected"),
     [
-        ("demo", r"squared loss: step \d+.*huber loss: step \d+.*100,000 points"),
+        ("demo", r"spread 7\.8 miles per gallon, test error 2\.\d.*100,000 points"),
         ("claim_frequency", r"(\d+) claims; the 16 tariff cells expect \1"),
         ("quantile_bands", r"inside the band: (7[6-9]|8[0-4])%"),
         ("calibration", r"raw: Brier score 0.2.*calibrated: Brier score 0.1.*agrees with it: True"),
@@ -69,4 +66,4 @@ def test_docstrings_list_the_parameters_and_the_result(name):
 
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    assert [name for name in PUBLIC if name.removeprefix("girp.") not in reference] == []
+    assert [name for name in PUBLIC if name.removeprefix("girp.") not in reference.split()] == []

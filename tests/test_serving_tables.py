@@ -135,7 +135,7 @@ def test_labels_that_cannot_be_found_are_refused(trained, served, message):
 
 def test_a_new_label_is_only_unseen():
     path = girp.fit({"a": ["3", "5", "7", "9"]}, RISE, monotonic_cst=0)
-    assert path.predict({"a": 4}) == path.predict({"a": "07"}) == path.predict({"a": ["3", "other"]})[1] != 4
+    assert path.predict({"a": 4}) == path.predict({"a": "07"}) == path.predict({"a": "other"}) != 4
 
 
 @pytest.mark.parametrize("codes", [[1], [1, -1], [-1, 1, 1]], ids=str)

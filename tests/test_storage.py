@@ -19,6 +19,7 @@ from problems import LOSSES, RULES, PythonHuber, assert_same_path, responses
 from saved.write import MODELS, results
 
 FIXTURES = Path(__file__).with_name("saved")
+KEPT = sorted(file for name in MODELS for file in FIXTURES.glob(f"version-*/{name}"))
 
 
 def mixed_table(n, seed):
@@ -98,9 +99,9 @@ def test_files_of_released_formats_open():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("name", MODELS)
-def test_models_saved_by_version_1_predict_as_they_did(name):
-    file, loss = FIXTURES / "version-1" / name, PythonHuber(0.25) if name == "own-loss.girp" else None
+@pytest.mark.parametrize("file", KEPT, ids=lambda file: f"{file.parent.name}/{file.name}")
+def test_models_of_every_format_predict_as_they_did(file):
+    name, loss = file.name, PythonHuber(0.25) if file.name == "own-loss.girp" else None
     model = girp.load(file, loss=loss) if name.endswith(".girp") else pickle.loads(file.read_bytes())
     expected = json.loads(file.with_name("expected.json").read_text())[name]
     assert results(name, model) == expected

@@ -7,12 +7,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 rng = np.random.default_rng(0)
-X = rng.uniform(size=(4000, 2))
-y = 3 * X.prod(axis=1) + (X[:, 0] > 0.6) + rng.normal(size=len(X))
-table = {"dose": X[:1000, 0], "duration": X[:1000, 1]}
-path = girp.fit(table, y[:1000])
+dose, duration = rng.uniform(size=(2, 1500))
+response = (0.5 + 2 * dose**2 + (dose > 0.4)) * rng.gamma(12, 1 / 12, 1500)
+effect = 3 * dose * duration + (dose > 0.6) + rng.normal(0, 0.5, 1500)
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
-girp.plot.path(path, X[1000:], y[1000:], ax=left)
-girp.plot.fit(path, path.best_step(X[1000:], y[1000:]), ax=right)
-figure.savefig(Path(__file__).with_name("path-and-fit.png"), dpi=100)
+figure, axes = plt.subplots(1, 3, figsize=(11, 3.2), layout="constrained")
+girp.plot.fit(girp.fit({"dose": dose[:150]}, response[:150]), ax=axes[0]).set_title("fit")
+girp.plot.fit(girp.fit_ensemble({"dose": dose, "duration": duration}, effect), ax=axes[1]).set_title("fit_ensemble")
+girp.plot.fit(girp.fit_distribution({"dose": dose}, response), ax=axes[2]).set_title("fit_distribution")
+figure.savefig(Path(__file__).with_name("three-fits.png"), dpi=100)

@@ -11,11 +11,10 @@ from girp._ensemble import IsotonicEnsemble, fit_ensemble
 from girp._inputs.arrays import read_vector
 from girp._inputs.columns import Column, refuse_missing
 from girp._inputs.encoding import Encoding
-from girp._inputs.options import count_threads, read_count
+from girp._inputs.options import EVERYWHERE, count_threads, read_count
 from girp._inputs.schema import Encoded, Schema
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
-from girp._partition import EVERYWHERE
 from girp._problem import Problem
 from girp._progress import Report, reporting
 from girp._result import Result, View, count, sketch
@@ -305,7 +304,7 @@ def fit_distribution(
         places = np.searchsorted(thresholds, problem.y).astype(np.float64)
         chances = _core.fit_distribution(points, (places, problem.weights), len(thresholds), threads, report)
     nodes = np.arange(points.n_nodes, dtype=np.uint32)
-    if problem.schema.codes in ((1,), (-1,)):
+    if problem.schema.is_line:
         # Interpolation needs only the ends of each level stretch.
         changes = (chances[1:] != chances[:-1]).any(axis=1)
         nodes = nodes[np.r_[True, changes] | np.r_[changes, True]]

@@ -145,7 +145,7 @@ def _pool(problem: Problem, settings: Settings) -> Floats | None:
     loss, y, codes = problem.loss, problem.y, problem.schema.codes
     is_plain = (settings.max_splits, settings.min_group_size, settings.solver) == (sys.maxsize, 1, "auto")
     if not (
-        is_plain and len(y) >= _POOLED_ROWS and loss._fits_means and codes in ((1,), (-1,)) and problem.weights.all()
+        is_plain and len(y) >= _POOLED_ROWS and loss._fits_means and problem.schema.is_line and problem.weights.all()
     ):
         return None
     bounds = loss._as_objective(y, problem.weights, settings.bounds).bounds

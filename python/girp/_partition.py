@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from girp import _core
-from girp._inputs.options import count_threads, read_interval
+from girp._inputs.options import EVERYWHERE, count_threads, read_interval
 from girp._inputs.schema import Encoded
 from girp._losses.base import Loss
 from girp._losses.saved import restore_loss
@@ -15,7 +15,6 @@ from girp._typing import AnyArray, Floats, Indices, Interval, Record
 from girp._warnings import in_own_group, warn_if_outliers_are_fitted
 
 RULES = ("guided", "midpoint", "lower", "upper")
-EVERYWHERE = (-np.inf, np.inf)
 # Far above the rounding of another platform, and far below the effect of another setting.
 _SAME_LOSS = 1e-9
 
@@ -74,8 +73,7 @@ class Partition:
 
     def guide(self) -> _core.Additive:
         if self.known_guide is None:
-            space = self.require_space()
-            is_line = space.schema.codes in ((1,), (-1,))
+            is_line = self.require_space().schema.is_line
             self.known_guide = _core.Additive.interpolate(*self._optimum()) if is_line else self._fit_smooth_guide()
         return self.known_guide
 
@@ -143,7 +141,8 @@ class Partition:
 
         def amounts(rows: AnyArray, predictions: Floats) -> Floats:
             values = loss._checked_formula("value", predictions.clip(*within), y.take(rows, axis=0))
-            return np.multiply(values, shares.take(rows), out=values)
+            values *= shares.take(rows)
+            return values
 
         return self.tree.totals(brackets, rule, amounts)
 

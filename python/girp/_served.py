@@ -52,7 +52,7 @@ class IsotonicModel(Result, kind="model"):
         groups, rows = tree.leaf_groups(step), space.rows()
         values = tree.leaf_values(step)[np.searchsorted(groups, np.arange(step + 1))]
         group_of_row = groups.astype(np.uint32)[partition.leaf_of_row[partition.weights > 0]]
-        is_line = space.schema.codes in ((1,), (-1,))
+        is_line = space.schema.is_line
         if rule == "centered":
             if not is_line:
                 raise ValueError('rule="centered" needs one feature, with code 1 or -1')
@@ -83,7 +83,7 @@ class IsotonicModel(Result, kind="model"):
         They exist for one numeric feature with code 1 or -1, under the rules "guided" and "centered".
         """
         schema = self._space.schema
-        if self._guide is None or self._grid or schema.codes not in ((1,), (-1,)) or not schema.encodings[0].is_plain:
+        if self._guide is None or self._grid or not schema.is_line or not schema.encodings[0].is_plain:
             raise NoThresholdsError(
                 'thresholds need one numeric feature with code 1 or -1, the rule "guided" or "centered", and no grid'
             )

@@ -23,6 +23,11 @@ def numbers(n, seed):
     return X, np.minimum(X[:, 0], X[:, 1]) + np.maximum(X[:, 2], X[:, 3]) + noise + 0.125
 
 
+def first_column(n, seed):
+    X, y = numbers(n, seed)
+    return -X[:, 0], y
+
+
 def wide(n, seed):
     X, y = numbers(n, seed)
     ticks = (X * 1024).astype(np.int64)
@@ -44,8 +49,7 @@ def outcomes(n, seed):
 # For each file: its data, and how to fit that.
 MODELS = {
     "interactions.girp": (numbers, girp.fit),
-    "one-feature.girp": (lambda n, seed: (-numbers(n, seed)[0][:, 0], numbers(n, seed)[1]),
-                         lambda X, y: girp.fit(X, y, girp.Tweedie(1.5), monotonic_cst=-1)),
+    "one-feature.girp": (first_column, lambda X, y: girp.fit(X, y, girp.Tweedie(1.5), monotonic_cst=-1)),
     "dates-and-integers.girp": (wide, lambda X, y: girp.fit(X, y, "gamma", monotonic_cst=[1, 1, -1, 1, 0])),
     "graph.girp": (numbers, lambda X, y: girp.fit_graph(girp.hasse_diagram(X), y, girp.Quantile(0.25))),
     "grid.girp": (numbers, lambda X, y: girp.fit(X, y, girp.OnGrid("huber", 0.125), bounds=(0.5, None))),
@@ -55,6 +59,12 @@ MODELS = {
     "regressor-cv.pickle": (numbers, lambda X, y: girp.GIRPRegressorCV(girp.Poisson()).fit(X, y)),
     "classifier.pickle": (outcomes, lambda X, y: girp.GIRPClassifier().fit(X, y)),
     "classifier-cv.pickle": (outcomes, lambda X, y: girp.GIRPClassifierCV().fit(X, y)),
+    "model.girp": (numbers, lambda X, y: girp.fit(X, y).model(9)),
+    "centered.girp": (first_column, lambda X, y: girp.fit(X, y, monotonic_cst=-1).model(rule="centered")),
+    "ensemble.girp": (wide, lambda X, y: girp.fit_ensemble(X, y, "gamma", monotonic_cst=[1, 1, -1, 0, 0], n_bags=2)),
+    "ensemble.pickle": (outcomes, lambda X, y: girp.GIRPEnsembleClassifier(n_bags=2).fit(X, y)),
+    "distribution.girp": (numbers, lambda X, y: girp.fit_distribution(X, y, max_thresholds=4)),
+    "index.girp": (numbers, lambda X, y: girp.fit_distribution(X, y, max_thresholds=4, index=True)),
 }  # fmt: skip
 
 
@@ -62,11 +72,13 @@ def results(name, model):
     """Return what a model says about its training rows and about new ones."""
     X, _ = MODELS[name][0](40, 7)
     path = getattr(model, "path_", model)
-    found = {"repr": repr(path), "fitted": path.fitted(), "gains": path.gains, "train_loss": path.train_loss}
-    if path.monotonic_cst is not None:
-        found |= {f"{rule} {step}": path.predict(X, step, rule=rule) for rule in RULES for step in (1, -1)}
-    found |= {method: getattr(model, method)(X) for method in ("predict_proba",) if hasattr(model, method)}
-    found |= {"predict": model.predict(X)} if model is not path else {}
+    found = {method: getattr(model, method)(X) for method in ("predict_proba", "cdf") if hasattr(model, method)}
+    if isinstance(path, girp.IsotonicPath):
+        found |= {"repr": repr(path), "fitted": path.fitted(), "gains": path.gains, "train_loss": path.train_loss}
+        if path.monotonic_cst is not None:
+            found |= {f"{rule} {step}": path.predict(X, step, rule=rule) for rule in RULES for step in (1, -1)}
+    if hasattr(model, "predict") and not isinstance(model, girp.IsotonicPath):
+        found |= {"predict": model.predict(X)}
     return {key: np.asarray(value).tolist() for key, value in found.items()}
 
 

@@ -13,12 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from girp._estimators.validation import cross_validate
 from girp._fit import Settings, fit_problem
 from girp._inputs.labels import Label
-from girp._inputs.options import read_choice
+from girp._inputs.options import EVERYWHERE, read_choice
 from girp._inputs.rows import gather_rows
 from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
-from girp._partition import EVERYWHERE, RULES
+from girp._partition import RULES
 from girp._path import IsotonicPath, read_tolerance
 from girp._problem import Problem
 from girp._progress import reporting

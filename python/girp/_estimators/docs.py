@@ -49,8 +49,8 @@ tolerance : float, default=0.0
 step_ : int
     The step that predicts.
 {_FEATURES}""",
-    "cv_attributes": """cv_loss_ : ndarray of shape (len(path_),)
-    The mean held-out loss of each step.""",
+    "cv_attributes": """cv_loss_ : ndarray of shape (n_steps,)
+    The mean held-out loss of each step of `path_`.""",
 }
 
 

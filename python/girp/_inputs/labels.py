@@ -72,7 +72,8 @@ def find_labels(wanted: Sequence[Label], known: Sequence[Label], where: str, bit
 def refuse_if_recoded(unseen: Sequence[Label], known: Sequence[Label], is_all: bool, where: str) -> None:
     """Raise an error if the unseen labels are no new categories, but the old ones written in another way."""
     sorts, known_sorts = ({_meaning(label)[0] for label in labels} for labels in (unseen, known))
-    is_text = isinstance(unseen[0], str) and "text" in known_sorts and sorts <= {"text", "numbers"}
+    # Text may be any code, even where the known ones happen to be digits.
+    is_text = isinstance(unseen[0], str) and isinstance(known[-1], str) and bool(known_sorts & {"text", "numbers"})
     # New bins overlap the old ones.
     if "intervals" in sorts or (is_all and not is_text and not sorts & known_sorts):
         raise ValueError(

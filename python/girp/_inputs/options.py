@@ -12,6 +12,7 @@ import numpy as np
 from girp import _core
 from girp._typing import Interval
 
+EVERYWHERE: Interval = (-math.inf, math.inf)
 _CORES_AT_IMPORT = _core.available_cores()
 
 

@@ -39,6 +39,11 @@ class Schema:
         """The codes as an additive model takes them, with 2 for a category."""
         return [code or 2 * bool(encoding.labels) for code, encoding in zip(self.codes, self.encodings, strict=True)]
 
+    @property
+    def is_line(self) -> bool:
+        """Whether there is just one column, and it rises or falls."""
+        return self.codes in ((1,), (-1,))
+
     @functools.cached_property
     def _plain_bits(self) -> int | None:
         """The size of the floats, if every column held plain numbers of one size."""
