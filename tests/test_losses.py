@@ -209,6 +209,8 @@ def test_barlow_brunk_checks_its_functions(data):
         girp.fit(X, -y, girp.BarlowBrunk(np.exp, np.exp, np.log))
     with pytest.raises(ValueError, match="does not undo"):
         girp.fit(X, y, girp.BarlowBrunk(np.exp, np.exp, np.sqrt))
+    with pytest.raises(ValueError, match="not convex: the derivative of BarlowBrunk decreases"):
+        girp.fit(X, y, girp.BarlowBrunk(lambda t: -(t**2) / 2, np.negative, np.negative))
 
 
 @pytest.mark.parametrize(

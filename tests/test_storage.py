@@ -124,6 +124,12 @@ def test_damaged_files_are_refused(rng):
         girp.load(with_checksum(saved[:8] + struct.pack("<I", 3) + saved[12:-4]))
 
 
+def test_fits_beyond_the_saved_bounds_are_refused():
+    saved = to_bytes(girp.fit([0, 1], [2, 5], bounds=(None, 7)))[:-4]
+    with pytest.raises(ValueError, match="values break the bounds"):
+        girp.load(with_checksum(saved.replace(b"[null,7.0]", b"[null,3.0]")))
+
+
 ODD_VALUES = [None, True, -1, 0, 1, 2, 1.5, 10**30, "", "dates", [], [0], [[1]], [1, 1], [2, 1, 1], {}, {"array": "y"}]
 
 
