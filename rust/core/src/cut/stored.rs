@@ -1,11 +1,13 @@
 //! The cut on a stored graph, by the pseudoflow method. A cut that drags on is handed to [`Dinic`].
 
-use super::pseudoflow::{Forest, Network, UPPER};
+use std::sync::Arc;
+
+use super::pseudoflow::{Forest, Network, UPPER, WarmStart};
 use super::{Cost, CutSolver, Dinic};
 use crate::order::Adjacency;
 use crate::{NONE, Result, Workers, memory};
 
-/// A usual cut takes some twenty pushes and relabellings for each node.
+/// A usual cut takes under twenty pushes and relabellings for each node.
 const PATIENCE_PER_NODE: usize = 128;
 
 /// The edges within a group, whose nodes are numbered from the top down.
@@ -18,10 +20,10 @@ struct Edges {
 
 impl Network for Edges {
     #[inline(always)]
-    fn find(&mut self, node: u32, wanted: u32, labels: &[u32]) -> Option<u32> {
+    fn find(&mut self, node: u32, wanted: u32, forest: &Forest) -> Option<u32> {
         let [_, next, end] = &mut self.spans[node as usize];
         let untried = &self.heads[*next as usize..*end as usize];
-        let passed = untried.iter().position(|&head| labels[head as usize] == wanted).unwrap_or(untried.len());
+        let passed = untried.iter().position(|&head| forest.label(head) == wanted).unwrap_or(untried.len());
         *next += passed as u32;
         untried.get(passed).copied()
     }
@@ -37,21 +39,34 @@ pub(crate) struct Stored<'a> {
     successors: &'a Adjacency,
     /// For each node of the graph its number in the group, or `NONE`.
     number_of: Vec<u32>,
-    /// The nodes of the group that need flow, by their places in it.
+    warm: Arc<WarmStart>,
+    /// The nodes of the group that need flow, and their places in it.
+    nodes: Vec<u32>,
     places: Vec<u32>,
+    roots: Vec<u32>,
     edges: Edges,
     forest: Forest,
     dinic: Option<Dinic<'a>>,
 }
 
 impl<'a> Stored<'a> {
-    pub fn new(successors: &'a Adjacency) -> Self {
-        let (places, edges, forest, dinic) = Default::default();
-        Self { successors, number_of: vec![NONE; successors.n_nodes()], places, edges, forest, dinic }
+    pub fn new(successors: &'a Adjacency, warm: Arc<WarmStart>) -> Self {
+        let (nodes, places, roots, edges, forest, dinic) = Default::default();
+        Self {
+            successors,
+            number_of: vec![NONE; successors.n_nodes()],
+            warm,
+            nodes,
+            places,
+            roots,
+            edges,
+            forest,
+            dinic,
+        }
     }
 
     pub fn bytes(n_nodes: usize, n_edges: usize) -> usize {
-        72 * n_nodes + 8 * n_edges
+        (56 + Forest::BYTES_PER_NODE) * n_nodes + 8 * n_edges
     }
 
     /// Copies the edges within the group. A supplier with nothing but upper nodes above it is upper itself,
@@ -60,6 +75,7 @@ impl<'a> Stored<'a> {
         let Edges { heads, spans } = &mut self.edges;
         let mut end = 0;
         spans.clear();
+        self.nodes.clear();
         self.places.clear();
         for (place, &node) in nodes.iter().enumerate().rev() {
             workers.check()?;
@@ -76,6 +92,7 @@ impl<'a> Stored<'a> {
             if !upper[place] {
                 self.number_of[node as usize] = spans.len() as u32;
                 spans.push([start as u32, start as u32, end as u32]);
+                self.nodes.push(node);
                 self.places.push(place as u32);
             }
         }
@@ -88,13 +105,18 @@ impl CutSolver for Stored<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
         self.load(nodes, costs, upper, workers)?;
         let supplies = self.places.iter().map(|&place| -costs[place as usize]);
-        self.forest.reset(supplies.clone());
-        supplies.zip(0..).filter(|&(supply, _)| supply > 0).for_each(|(_, node)| self.forest.enqueue(node));
-        if self.forest.solve(&mut self.edges, PATIENCE_PER_NODE * nodes.len(), workers)? {
+        self.forest.plant(supplies, self.warm.parents(&self.nodes, |_, _| true));
+        // The highest roots have the fewest choices, so they choose first.
+        self.roots.clear();
+        self.roots.extend(self.forest.roots_with_supply().rev());
+        self.roots.iter().for_each(|&root| self.forest.enqueue(root));
+        let is_solved = self.forest.solve(&mut self.edges, PATIENCE_PER_NODE * nodes.len(), workers)?;
+        self.warm.remember(&self.nodes, &self.forest);
+        if is_solved {
             self.places
                 .iter()
-                .zip(self.forest.labels())
-                .for_each(|(&place, &label)| upper[place as usize] = label == UPPER);
+                .zip(0..)
+                .for_each(|(&place, node)| upper[place as usize] = self.forest.label(node) == UPPER);
             return Ok(());
         }
         memory::ensure(Dinic::bytes(nodes.len(), self.edges.heads.len()))?;

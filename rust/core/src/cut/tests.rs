@@ -10,6 +10,8 @@ struct Problem {
     matrix: Vec<f64>,
     directions: Vec<Direction>,
     costs: Vec<Cost>,
+    /// Gives the costs of a cut that is made first.
+    earlier: fn(Cost) -> Cost,
 }
 
 impl Problem {
@@ -20,7 +22,10 @@ impl Problem {
         let levels_of = |cell: usize| if directions[cell % width] == Direction::Unordered { 2 } else { levels };
         let matrix = (0..n_rows * width).map(|cell| rng.u32(..levels_of(cell)).into()).collect();
         let largest = [1, 3, 1 << 100][rng.usize(..3)];
-        Self { matrix, directions, costs: (0..n_rows).map(|_| rng.i128(-largest..=largest)).collect() }
+        let changes: [fn(Cost) -> Cost; 5] =
+            [|cost| -cost, |cost| cost, |cost| cost - 1, |cost| cost + cost.abs() / 4, |cost| cost - cost.abs() / 4];
+        let earlier = changes[rng.usize(..changes.len())];
+        Self { matrix, directions, earlier, costs: (0..n_rows).map(|_| rng.i128(-largest..=largest)).collect() }
     }
 
     fn is_below(&self, i: usize, j: usize) -> bool {
@@ -54,9 +59,9 @@ impl Problem {
             order.node_of_row().iter().zip(&self.costs).for_each(|(&node, cost)| costs[node as usize] += cost);
             let nodes: Vec<u32> = (0..costs.len() as u32).collect();
             let (mut solver, mut upper) = (Method::for_order(order, solver).solver(), vec![true; nodes.len()]);
-            // A solver must forget its previous problem.
-            let negated: Vec<_> = costs.iter().map(|cost| -cost).collect();
-            solver.cut(&nodes, &negated, &mut upper, &Workers::default()).unwrap();
+            // Whatever forest the last cut left, the answer must be the same.
+            let earlier: Vec<_> = costs.iter().map(|&cost| (self.earlier)(cost)).collect();
+            solver.cut(&nodes, &earlier, &mut upper, &Workers::default()).unwrap();
             solver.cut(&nodes, &costs, &mut upper, &Workers::default()).unwrap();
             order.node_of_row().iter().map(|&node| upper[node as usize]).collect()
         })
@@ -81,4 +86,17 @@ fn solvers_agree_on_groups_of_many_blocks() {
         let [by_points, by_edges, by_dinic] = problem.solve();
         assert!(by_points == by_edges && by_edges == by_dinic, "trial {trial}");
     }
+}
+
+#[test]
+fn a_zigzag_that_outlasts_the_pseudoflow_method_is_still_cut_exactly() {
+    let n_rows = 6000;
+    let corner = |row: i32| [row, -row, -row].map(|coordinate| f64::from(2 * coordinate + 3 * (row % 2)));
+    // The surplus of one half must pass along the whole zigzag, and only part of it is wanted at the other end.
+    let cost = |row: i32| Cost::from(1_000_000 * (2 * (row % 2) - 1) + if row % 3000 < 1700 { -3 } else { 4 });
+    let (matrix, costs) = ((0..n_rows).flat_map(corner).collect(), (0..n_rows).map(cost).collect());
+    let problem = Problem { matrix, directions: vec![Direction::Rising; 3], costs, earlier: |cost| cost + 1 };
+    let [by_points, by_edges, by_dinic] = problem.solve();
+    assert!(by_points == by_edges && by_edges == by_dinic);
+    assert!(by_dinic.contains(&true) && by_dinic.contains(&false));
 }

@@ -1,4 +1,4 @@
-//! Grows the tree only as far as the first steps of the path need.
+//! Chooses the groups to cut, and hands them to the threads. The tree grows only as far as the path needs.
 //!
 //! Call the lowest priority on the way from the root to a split its *bottleneck*. The path takes splits by
 //! falling bottleneck, so nothing within a group can come before a split whose bottleneck is higher than the
@@ -9,10 +9,15 @@ use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Mutex;
 
 use super::group::Group;
-use super::grow::{Division, Grower, lock};
+use super::grow::{Division, Grower, Workspace, lock};
 use super::sequence::{Priority, Split};
 use crate::loss::{BatchLoss, Loss};
 use crate::{Error, Result, Runtime, Workers};
+
+/// A smaller group is not worth handing to another thread.
+const TASK_NODES: usize = 256;
+/// With this many subtrees each, the threads finish at about the same time.
+const SUBTREES_PER_THREAD: usize = 64;
 
 /// Finds splits that include the first `max_splits` of the path, and one more if there is one.
 pub(super) struct Frontier<'g> {
@@ -68,7 +73,17 @@ impl<'g> Frontier<'g> {
 
     /// Gives each thread, as it comes free, the most promising group.
     pub fn grow_steadily(self, grower: &Grower, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
-        let job = Job { grower, loss, workers, state: Mutex::new(State { frontier: self, n_tasks: 1, error: None }) };
+        let n_nodes: usize = self.uncut.values().map(|root| root.nodes.len()).sum();
+        let is_unlimited = self.max_splits >= n_nodes;
+        let subtree_nodes =
+            if is_unlimited { (n_nodes / (SUBTREES_PER_THREAD * workers.count())).max(TASK_NODES) } else { 0 };
+        let job = Job {
+            grower,
+            loss,
+            workers,
+            subtree_nodes,
+            state: Mutex::new(State { frontier: self, n_tasks: 1, error: None }),
+        };
         workers.scope(|scope| job.run(scope));
         let mut state = lock(&job.state);
         state.error.take().map_or(Ok(std::mem::take(&mut state.frontier.splits)), Err)
@@ -85,29 +100,48 @@ struct Job<'j, 'a, 'g> {
     grower: &'j Grower<'a>,
     loss: &'j dyn Loss,
     workers: &'j Workers,
+    /// Where every split is wanted, one thread grows the whole subtree of a group this small.
+    subtree_nodes: usize,
     state: Mutex<State<'g>>,
 }
 
-impl Job<'_, '_, '_> {
+impl<'g> Job<'_, '_, 'g> {
     /// A task ends when it finds nothing to do, so that its thread can help within another's cut.
     fn run<'s>(&'s self, scope: Option<&rayon::Scope<'s>>) {
-        let Self { grower, loss, workers, .. } = *self;
         let mut state = lock(&self.state);
         while state.error.is_none()
             && let Some((bottleneck, group)) = state.frontier.take()
         {
-            if let Some(scope) = scope.filter(|_| state.n_tasks < workers.count()) {
+            if let Some(scope) =
+                scope.filter(|_| state.n_tasks < self.workers.count() && !state.frontier.uncut.is_empty())
+            {
                 state.n_tasks += 1;
                 scope.spawn(|scope| self.run(Some(scope)));
             }
             drop(state);
-            let outcome = grower.with_workspace(workers, |space| grower.divide_native(group, loss, space, workers));
+            let outcome = self.grower.with_workspace(self.workers, |workspace| self.grow(bottleneck, group, workspace));
             state = lock(&self.state);
-            match outcome {
-                Ok(division) => division.into_iter().for_each(|division| state.frontier.record(bottleneck, division)),
-                Err(error) => state.error = Some(error),
-            }
+            state.error = state.error.take().or(outcome.err());
         }
         state.n_tasks -= 1;
+    }
+
+    /// Divides a large group once, and a small one to the end.
+    fn grow(&self, bottleneck: Priority, group: Group<'g>, workspace: &mut Workspace) -> Result<()> {
+        let is_small = group.nodes.len() <= self.subtree_nodes;
+        let (mut pending, mut splits) = (vec![group], Vec::new());
+        while let Some(group) = pending.pop() {
+            let Some((gain, parts)) = self.grower.divide_native(group, self.loss, workspace, self.workers)? else {
+                continue;
+            };
+            if is_small {
+                splits.push(Split::new(gain, &parts));
+                pending.extend(parts.into_iter().filter(|part| !part.is_atom()));
+            } else {
+                lock(&self.state).frontier.record(bottleneck, (gain, parts));
+            }
+        }
+        lock(&self.state).frontier.splits.append(&mut splits);
+        Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! Splits groups, on as many threads as there are.
+//! Splits a group, or many at once for a loss that is costly to call.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -9,10 +9,10 @@ use super::samples::Size;
 use super::sequence::Split;
 use crate::cut::Method;
 use crate::loss::{BatchLoss, Interval, Loss, Objective, Side};
-use crate::{Error, Result, Runtime, Workers};
+use crate::{Result, Runtime, Workers};
 
-/// Smaller groups stay on the thread that made them.
-const TASK_NODES: usize = 256;
+/// The progress of smaller groups is reported in batches.
+const REPORTED_NODES: usize = 256;
 /// The margin of a batch loss, as a fraction of the value. It is wide, since the loss's rounding is unknown.
 const BATCH_MARGIN: f64 = 1.0 / (1u64 << 44) as f64;
 
@@ -68,14 +68,10 @@ impl<'a> Grower<'a> {
         objective: Objective,
         runtime: &Runtime,
     ) -> Result<Vec<Split>> {
+        let frontier = Frontier::new(roots, max_splits);
         match objective {
-            Objective::Native(loss) if max_splits >= self.problem.n_nodes => {
-                runtime.run(|workers| self.grow_fully(roots, loss, workers))
-            }
-            Objective::Native(loss) => {
-                runtime.run(|workers| Frontier::new(roots, max_splits).grow_steadily(self, loss, workers))
-            }
-            Objective::Batch(loss) => Frontier::new(roots, max_splits).grow_in_waves(self, loss, runtime),
+            Objective::Native(loss) => runtime.run(|workers| frontier.grow_steadily(self, loss, workers)),
+            Objective::Batch(loss) => frontier.grow_in_waves(self, loss, runtime),
         }
     }
 
@@ -184,7 +180,7 @@ impl<'a> Grower<'a> {
         workspace: &mut Workspace,
         workers: &Workers,
     ) -> Option<Division<'g>> {
-        let (work, is_large) = (work_left(&group), group.nodes.len() >= TASK_NODES);
+        let (work, is_large) = (work_left(&group), group.nodes.len() >= REPORTED_NODES);
         let (upper, sizes) = (&workspace.descent.upper, self.problem.sizes);
         // A move of the whole group is no split: it only shows the rounding of the value.
         let division = gain.filter(|_| group.is_divided_by(upper, sizes)).map(|gain| {
@@ -205,61 +201,10 @@ impl<'a> Grower<'a> {
         let [low, high] = [middle - 1, middle].map(|place| levels.fits[group.nodes[place] as usize]);
         group.bounds.clamp(Interval { low, high }.clamp(group.value))
     }
-
-    /// Every split below `roots`, in no particular order. Subtrees grow independently, with no waiting.
-    fn grow_fully(&self, roots: Vec<Group>, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
-        let job = Job { grower: self, loss, workers, splits: Mutex::default(), error: Mutex::default() };
-        workers.scope(|scope| job.run(roots, scope));
-        let (error, splits) = (lock(&job.error).take(), std::mem::take(&mut *lock(&job.splits)));
-        error.map_or(Ok(splits), Err)
-    }
 }
 
 /// The middle of the group's minimisers, clamped to its bounds.
 fn set_value(group: &mut Group, loss: &dyn Loss, workers: &Workers) -> Result<()> {
     group.value = group.bounds.clamp(loss.minimizer(group.responses(), group.value, workers)?) + 0.0;
     Ok(())
-}
-
-/// The state that the tasks of [`Grower::grow_fully`] share.
-struct Job<'j, 'a> {
-    grower: &'j Grower<'a>,
-    loss: &'j dyn Loss,
-    workers: &'j Workers,
-    splits: Mutex<Vec<Split>>,
-    error: Mutex<Option<Error>>,
-}
-
-impl Job<'_, '_> {
-    /// Grows the subtrees of `pending` on an explicit stack, handing large groups to other threads.
-    fn run<'s>(&'s self, mut pending: Vec<Group<'s>>, scope: Option<&rayon::Scope<'s>>) {
-        let Self { grower, loss, workers, .. } = *self;
-        let outcome = grower.with_workspace(workers, |workspace| {
-            let mut splits = Vec::new();
-            while let Some(group) = pending.pop() {
-                if group.is_atom() {
-                    continue;
-                }
-                let Some((gain, parts)) = grower.divide_native(group, loss, workspace, workers)? else {
-                    continue;
-                };
-                splits.push(Split::new(gain, &parts));
-                let [lower, upper] = parts;
-                let (small, large) =
-                    if lower.nodes.len() < upper.nodes.len() { (lower, upper) } else { (upper, lower) };
-                pending.push(large);
-                match scope {
-                    Some(scope) if small.nodes.len() >= TASK_NODES => {
-                        scope.spawn(|scope| self.run(vec![small], Some(scope)))
-                    }
-                    _ => pending.push(small),
-                }
-            }
-            Ok(splits)
-        });
-        match outcome {
-            Ok(splits) => lock(&self.splits).extend(splits),
-            Err(error) => drop(lock(&self.error).get_or_insert(error)),
-        }
-    }
 }

@@ -8,7 +8,7 @@
 //! Functions that take a [`Simd`] token are always inlined, so that they compile for the instruction set
 //! that their caller chose at run time.
 
-use fearless_simd::{i16x32, i32x16, mask16x32, mask32x16, prelude::*};
+use fearless_simd::{i32x16, mask32x16, prelude::*};
 
 /// Points in a block, and bits in a mask.
 pub const LANES: usize = 32;
@@ -16,60 +16,22 @@ const LANE_BITS: usize = LANES.ilog2() as usize;
 /// Enough levels for 2³¹ points.
 pub const MAX_HEIGHT: usize = 31usize.div_ceil(LANE_BITS);
 
-/// The type of the coordinates. Sixteen bits take half the time and memory of thirty-two.
-pub trait Coordinate: Copy + Ord {
-    /// Below every query. It fills unused lanes.
-    const UNUSED: Self;
-
-    /// The lanes of `block` that are at or above `query` in every coordinate.
-    fn dominating<S: Simd>(simd: S, block: &[Lanes<Self>], query: &[Self]) -> u32;
-}
-
-impl Coordinate for i32 {
-    const UNUSED: Self = Self::MIN;
-
-    #[inline(always)]
-    fn dominating<S: Simd>(simd: S, block: &[Lanes<Self>], query: &[Self]) -> u32 {
-        let mut below = [mask32x16::splat(simd, false); 2];
-        for (lanes, &bound) in block.iter().zip(query) {
-            let bound = i32x16::splat(simd, bound);
-            for (below, half) in below.iter_mut().zip(lanes.0.as_chunks::<16>().0) {
-                *below |= i32x16::from_slice(simd, half).simd_lt(bound);
-            }
-        }
-        !(below[0].to_bitmask() as u32 | (below[1].to_bitmask() as u32) << 16)
-    }
-}
-
-impl Coordinate for i16 {
-    const UNUSED: Self = Self::MIN;
-
-    #[inline(always)]
-    fn dominating<S: Simd>(simd: S, block: &[Lanes<Self>], query: &[Self]) -> u32 {
-        let mut below = mask16x32::splat(simd, false);
-        for (lanes, &bound) in block.iter().zip(query) {
-            below |= i16x32::from_slice(simd, &lanes.0).simd_lt(i16x32::splat(simd, bound));
-        }
-        !(below.to_bitmask() as u32)
-    }
-}
-
-/// One coordinate of a block.
+/// One coordinate of a block. Unused lanes are below every query.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub struct Lanes<T>([T; LANES]);
+struct Lanes([i32; LANES]);
 
-impl<T: Coordinate> Lanes<T> {
-    const UNUSED: Self = Self([T::UNUSED; LANES]);
+impl Lanes {
+    const UNUSED: Self = Self([i32::MIN; LANES]);
 
     #[inline(always)]
-    fn lane(&mut self, index: usize) -> &mut T {
+    fn lane(&mut self, index: usize) -> &mut i32 {
         &mut self.0[index % LANES]
     }
 
     #[inline(always)]
-    fn max(&self) -> T {
-        self.0.iter().fold(T::UNUSED, |highest, &value| highest.max(value))
+    fn max(&self) -> i32 {
+        self.0.iter().fold(i32::MIN, |highest, &value| highest.max(value))
     }
 }
 
@@ -85,14 +47,14 @@ pub fn members(block: usize, mut mask: u32) -> impl Iterator<Item = usize> {
 
 /// Points of `width` coordinates each.
 #[derive(Default)]
-pub struct BlockTree<T = i32> {
+pub struct BlockTree {
     width: usize,
     len: usize,
     height: usize,
-    levels: [Vec<Lanes<T>>; MAX_HEIGHT],
+    levels: [Vec<Lanes>; MAX_HEIGHT],
 }
 
-impl<T: Coordinate> BlockTree<T> {
+impl BlockTree {
     /// Empties the tree, keeping its memory, for points of `width` coordinates.
     pub fn clear(&mut self, width: usize) {
         self.levels.iter_mut().for_each(Vec::clear);
@@ -102,7 +64,7 @@ impl<T: Coordinate> BlockTree<T> {
 
     /// Replaces the contents by `points`, in O(n d).
     #[inline(always)]
-    pub fn rebuild<P: IntoIterator<Item = T>>(&mut self, width: usize, points: impl ExactSizeIterator<Item = P>) {
+    pub fn rebuild<P: IntoIterator<Item = i32>>(&mut self, width: usize, points: impl ExactSizeIterator<Item = P>) {
         self.clear(width);
         self.len = points.len();
         self.levels[0].resize(self.len.div_ceil(LANES).max(1) * width, Lanes::UNUSED);
@@ -130,7 +92,7 @@ impl<T: Coordinate> BlockTree<T> {
 
     /// Appends one point, in O(d log n).
     #[inline(always)]
-    pub fn push(&mut self, point: &[T]) {
+    pub fn push(&mut self, point: &[i32]) {
         if self.len == 1 << (LANE_BITS * self.height) {
             self.add_level();
         }
@@ -150,7 +112,7 @@ impl<T: Coordinate> BlockTree<T> {
 
     /// One coordinate of a point.
     #[inline(always)]
-    pub fn get(&self, point: usize, coordinate: usize) -> T {
+    pub fn get(&self, point: usize, coordinate: usize) -> i32 {
         self.levels[0][point / LANES * self.width + coordinate].0[point % LANES]
     }
 
@@ -161,13 +123,20 @@ impl<T: Coordinate> BlockTree<T> {
 
     /// The lanes of a block that are at or above `query` in every coordinate.
     #[inline(always)]
-    pub fn dominating<S: Simd>(&self, simd: S, level: usize, block: usize, query: &[T]) -> u32 {
-        T::dominating(simd, &self.levels[level][block * query.len()..][..query.len()], query)
+    pub fn dominating<S: Simd>(&self, simd: S, level: usize, block: usize, query: &[i32]) -> u32 {
+        let mut below = [mask32x16::splat(simd, false); 2];
+        for (lanes, &bound) in self.levels[level][block * query.len()..][..query.len()].iter().zip(query) {
+            let bound = i32x16::splat(simd, bound);
+            for (below, half) in below.iter_mut().zip(lanes.0.as_chunks::<16>().0) {
+                *below |= i32x16::from_slice(simd, half).simd_lt(bound);
+            }
+        }
+        !(below[0].to_bitmask() as u32 | (below[1].to_bitmask() as u32) << 16)
     }
 
     /// Some point at or above `query`, if there is one.
     #[inline(always)]
-    pub fn any_dominating<S: Simd>(&self, simd: S, query: &[T]) -> Option<usize> {
+    pub fn any_dominating<S: Simd>(&self, simd: S, query: &[i32]) -> Option<usize> {
         let mut walk = Walk::new(self, 0);
         while let Some((level, block)) = walk.next() {
             let mask = self.dominating(simd, level, block, query);
@@ -194,7 +163,7 @@ pub struct Walk {
 impl Walk {
     /// A walk that skips the points before `from`.
     #[inline(always)]
-    pub fn new<T>(tree: &BlockTree<T>, from: usize) -> Self {
+    pub fn new(tree: &BlockTree, from: usize) -> Self {
         let top = tree.height - 1;
         Self { waiting: [(0, u32::from(from < tree.len)); MAX_HEIGHT], level: top, top, from }
     }

@@ -14,6 +14,7 @@ mod plane;
 mod points;
 mod queries;
 mod ranks;
+pub(crate) mod tiles;
 
 pub use dag::{Adjacency, Dag, MAX_EDGES};
 pub use index::{Bracket, DominanceIndex};

@@ -1,126 +1,127 @@
-//! Finds, for a supplier, a demander that dominates it and has a lower label.
+//! Finds, for a supplier, a demander that dominates it and has a given label.
 //!
-//! Demanders sit in a [`BlockTree`]. The first few blocks that hold a supplier's dominators are listed once,
-//! each with a bit mask. For most suppliers that is all of them, and a search just reads those blocks'
-//! [`LabelMasks`]. The other suppliers go on from there into the tree. The tree holds coarse ranks, so each
-//! demander that it offers is confirmed.
+//! A supplier lists the first few blocks that may hold its open dominators, each with a bit mask. Most of its
+//! dominators have joined the upper set by the time that it searches, so the list is usually complete, and a search
+//! just reads those blocks' [`LabelMasks`]. Otherwise it goes on into the [`Tiles`]. Each demander that the masks
+//! offer is confirmed on its ranks.
 
-use fearless_simd::{Level, Simd, dispatch};
+use std::ops::ControlFlow::{self, Break, Continue};
 
-use super::coarse::Coarse;
+use fearless_simd::Simd;
+
 use super::labels::LabelMasks;
-use crate::cut::pseudoflow::{Network, UPPER};
-use crate::order::blocks::{BlockTree, LANES, Walk, members};
-use crate::order::{Adjacency, MAX_EDGES};
+use crate::cut::pseudoflow::{Forest, Network};
+use crate::order::blocks::{LANES, members};
+use crate::order::tiles::{Scope, Tiles};
+use crate::order::{Adjacency, MAX_EDGES, Points};
 use crate::{NONE, Result, Workers, memory};
 
-const LONGEST_LIST: usize = 48;
-const SUPPLIERS_PER_PAGE: usize = 1024;
+/// A list of so many blocks fills one cache line.
+const LISTED: usize = 7;
+/// Enough work to be worth handing to another thread.
+pub const SUPPLIERS_PER_TASK: usize = 2048;
 
-/// The length at which a supplier's list ends; it may overshoot by less than `LANES`. Long lists cost time
-/// and memory up front, and pay once the tree no longer fits in the cache.
-fn list_limit(n_demanders: usize) -> usize {
-    (n_demanders.isqrt() / 14).clamp(24, LONGEST_LIST)
-}
-
-/// The demanders of one block that dominate a supplier.
-#[derive(Clone, Copy, Default)]
-struct Entry {
-    block: u32,
-    mask: u32,
-}
-
-/// A supplier's arcs, and how far its search at the present label has come.
+/// A supplier's first arcs, and how far its search has come beyond them.
 #[derive(Clone, Copy)]
+#[repr(align(64))]
 struct List {
-    entries: [u32; 2],
-    next_entry: u32,
-    /// The first demander that the entries do not account for, or `NONE` until they are listed.
+    blocks: [u32; LISTED],
+    masks: [u32; LISTED],
+    /// The first block that the list does not account for, or `NONE`.
     unlisted: u32,
-    next_unlisted: u32,
+    /// No unlisted block before this one holds a dominator with the label now wanted.
+    resume: u32,
 }
 
-const NOT_LISTED: List = List { entries: [0; 2], next_entry: 0, unlisted: NONE, next_unlisted: NONE };
+const UNLISTED: List = List { blocks: [0; LISTED], masks: [0; LISTED], unlisted: 0, resume: 0 };
+
+impl List {
+    /// A mask of the entries that list one of the `marked` demanders.
+    #[inline(always)]
+    fn hits(&self, marked: &[u32]) -> u32 {
+        let mut hits = 0;
+        for entry in 0..LISTED {
+            hits |= u32::from(self.masks[entry] & marked[self.blocks[entry] as usize] != 0) << entry;
+        }
+        hits
+    }
+
+    /// Closes up the entries that list one of the `marked` demanders, and counts them.
+    #[inline(always)]
+    fn retain(&mut self, marked: &[u32]) -> usize {
+        let mut len = 0;
+        for entry in 0..LISTED {
+            let block = self.blocks[entry];
+            let mask = std::mem::take(&mut self.masks[entry]) & marked[block as usize];
+            (self.blocks[len], self.masks[len]) = (block, mask);
+            len += usize::from(mask != 0);
+        }
+        len
+    }
+}
 
 /// The memory of [`Arcs`], which a solver reuses.
 #[derive(Default)]
 pub struct Storage {
-    demanders: BlockTree<i16>,
+    tiles: Tiles,
     labels: LabelMasks,
     lists: Vec<List>,
-    /// The entries of each run of `SUPPLIERS_PER_PAGE` lists.
-    pages: Vec<Vec<Entry>>,
 }
 
 impl Storage {
-    pub fn bytes_per_node(n_nodes: usize, dimension: usize) -> usize {
-        size_of::<List>() + (list_limit(n_nodes) + LANES) * size_of::<Entry>() + 5 * (dimension + 1)
+    pub fn bytes_per_node(dimension: usize) -> usize {
+        size_of::<List>() + Tiles::bytes_per_point(dimension) + LabelMasks::BYTES_PER_DEMANDER
     }
 }
 
 /// The arcs of one group, whose `nodes` are the demanders and then the suppliers.
 pub struct Arcs<'a, S> {
-    simd: S,
-    lister: Lister<'a>,
-    nodes: &'a [u32],
-    labels: &'a mut LabelMasks,
+    index: Index<'a, S>,
+    n_demanders: u32,
     lists: &'a mut [List],
-    pages: &'a mut [Vec<Entry>],
 }
 
 impl<'a, S: Simd> Arcs<'a, S> {
-    /// Indexes the demanders, all with label 0.
+    /// Indexes the demanders under their labels in a newly planted `forest`.
     #[inline(always)]
-    pub fn new(simd: S, coarse: &'a Coarse, nodes: &'a [u32], n_demanders: usize, storage: &'a mut Storage) -> Self {
-        let Storage { demanders, labels, lists, pages } = storage;
-        let ranks = nodes[..n_demanders].iter().map(|&node| coarse.coarse_ranks(node).iter().copied());
-        demanders.rebuild(coarse.points().dimension(), ranks);
-        labels.reset(n_demanders, demanders.height());
-        memory::refill(lists, nodes.len() - n_demanders, NOT_LISTED);
-        pages.resize_with(lists.len().div_ceil(SUPPLIERS_PER_PAGE).max(1), Vec::new);
-        pages.iter_mut().for_each(Vec::clear);
-        let lister =
-            Lister { coarse, tree: demanders, n_demanders: n_demanders as u32, limit: list_limit(n_demanders) };
-        Self { simd, lister, nodes, labels, lists, pages }
+    pub fn new(
+        simd: S,
+        points: &'a Points,
+        nodes: &'a [u32],
+        n_demanders: usize,
+        forest: &Forest,
+        storage: &'a mut Storage,
+    ) -> Self {
+        let Storage { tiles, labels, lists } = storage;
+        tiles.rebuild(simd, points, &nodes[..n_demanders]);
+        labels.reset(n_demanders, forest);
+        memory::refill(lists, nodes.len() - n_demanders, UNLISTED);
+        Self { index: Index { simd, points, nodes, tiles, labels }, n_demanders: n_demanders as u32, lists }
     }
 
-    /// Lists the arcs of the suppliers that are `wanted`, on all threads. The others wait until they are searched.
-    pub fn list(&mut self, wanted: impl Fn(u32) -> bool + Sync, workers: &Workers) -> Result<()> {
-        let (lister, nodes) = (&self.lister, self.nodes);
-        let firsts = (lister.n_demanders..).step_by(SUPPLIERS_PER_PAGE);
-        let tasks = self.lists.chunks_mut(SUPPLIERS_PER_PAGE).zip(&mut *self.pages).zip(firsts).collect();
-        let done = workers.map(tasks, |((lists, page), first)| {
-            dispatch!(Level::new(), simd => {
-                for (list, supplier) in lists.iter_mut().zip(first..) {
-                    if wanted(supplier) {
-                        *list = lister.list(simd, nodes[supplier as usize], page);
-                    }
-                }
-            });
+    /// Fills every list now, on all threads, and not when it is first read.
+    pub fn list_all(&mut self, workers: &Workers) -> Result<()> {
+        let firsts = (self.n_demanders..).step_by(SUPPLIERS_PER_TASK);
+        let done = workers.map(self.lists.chunks_mut(SUPPLIERS_PER_TASK).zip(firsts).collect(), |(lists, first)| {
+            lists.iter_mut().zip(first..).for_each(|(list, supplier)| self.index.refill(supplier, list));
             Ok(())
         });
         done.map(drop)
     }
 
-    /// Every arc, as a graph on the demanders and then the suppliers, unless there are more than `limit`.
-    #[inline(always)]
+    /// Every arc to an open demander, as a graph on all the nodes, unless there are more than `limit`.
     pub fn all(&self, limit: usize, workers: &Workers) -> Result<Option<Adjacency>> {
-        let (limit, Lister { coarse, tree, n_demanders, .. }) = (limit.min(MAX_EDGES), self.lister);
+        let (limit, index) = (limit.min(MAX_EDGES), &self.index);
         memory::ensure(16 * limit)?;
-        let (mut lengths, mut targets) = (vec![0; n_demanders as usize], Vec::new());
-        for &supplier in &self.nodes[n_demanders as usize..] {
+        let (mut lengths, mut targets) = (vec![0; self.n_demanders as usize], Vec::new());
+        for supplier in self.n_demanders..index.nodes.len() as u32 {
             workers.check()?;
-            let (start, mut walk) = (targets.len(), Walk::new(tree, 0));
-            while let Some((level, block)) = walk.next() {
-                let mask = tree.dominating(self.simd, level, block, coarse.coarse_ranks(supplier));
-                if level > 0 {
-                    walk.enter(level, block, mask);
-                    continue;
-                }
-                let confirmed =
-                    members(block, mask).filter(|&demander| coarse.confirms(supplier, self.nodes[demander]));
-                targets.extend(confirmed.map(|demander| demander as u32));
-            }
+            let start = targets.len();
+            index.search(supplier, index.labels.open(), 0, |block, mask| {
+                let demanders = members(block, mask).map(|demander| demander as u32);
+                targets.extend(demanders.filter(|&demander| index.confirms(supplier, demander)));
+                Continue(())
+            });
             if targets.len() > limit {
                 return Ok(None);
             }
@@ -128,129 +129,117 @@ impl<'a, S: Simd> Arcs<'a, S> {
         }
         Ok(Some(Adjacency::from_lengths(lengths.into_iter(), targets)))
     }
-
-    /// Whether `node` is a supplier whose list is known to be empty.
-    #[inline(always)]
-    pub fn is_isolated(&self, node: u32) -> bool {
-        let list = self.lists.get(node.wrapping_sub(self.lister.n_demanders) as usize);
-        list.is_some_and(|list| list.unlisted != NONE && list.entries[0] == list.entries[1])
-    }
 }
 
 impl<S: Simd> Network for Arcs<'_, S> {
-    /// Labels only rise, so the search resumes where the last one ended. A demander has no arcs.
+    /// Labels only rise, so the search of the tiles resumes where the last one ended. A demander has no arcs.
     #[inline(always)]
-    fn find(&mut self, node: u32, wanted: u32, labels: &[u32]) -> Option<u32> {
-        let Lister { coarse, tree, n_demanders, .. } = self.lister;
-        let (index, nodes) = (node.checked_sub(n_demanders)? as usize, self.nodes);
-        let (list, page) = (&mut self.lists[index], &mut self.pages[index / SUPPLIERS_PER_PAGE]);
-        if list.unlisted == NONE {
-            *list = self.lister.list(self.simd, nodes[node as usize], page);
+    fn find(&mut self, node: u32, wanted: u32, forest: &Forest) -> Option<u32> {
+        let (list, index) = (&mut self.lists[node.checked_sub(self.n_demanders)? as usize], &self.index);
+        if list.unlisted != NONE {
+            index.refill(node, list);
         }
-        let confirms = |demander: usize| coarse.confirms(nodes[node as usize], nodes[demander]);
-        let masks = self.labels.of(wanted, 0);
-        for (passed, entry) in page[list.next_entry as usize..list.entries[1] as usize].iter().enumerate() {
-            if let Some(demander) =
-                first_wanted(entry.block as usize, entry.mask & masks[entry.block as usize], wanted, labels, confirms)
-            {
-                list.next_entry += passed as u32;
-                return Some(demander as u32);
+        let labelled = index.labels.of(wanted);
+        for entry in members(0, list.hits(labelled)) {
+            let (block, mask) = (list.blocks[entry] as usize, &mut list.masks[entry]);
+            for demander in members(block, *mask & labelled[block]) {
+                if !index.confirms(node, demander as u32) {
+                    *mask &= !(1 << (demander % LANES));
+                } else if forest.label(demander as u32) == wanted {
+                    return Some(demander as u32);
+                }
             }
         }
-        list.next_entry = list.entries[1];
-        if list.next_unlisted >= n_demanders {
+        let first_block = list.unlisted.max(list.resume);
+        if first_block == NONE {
             return None;
         }
+        let found = index.search(
+            node,
+            labelled,
+            first_block,
+            #[inline(always)]
+            |block, mask| {
+                let is_wanted = |&demander: &u32| index.confirms(node, demander) && forest.label(demander) == wanted;
+                members(block, mask).map(|demander| demander as u32).find(is_wanted).map_or(Continue(()), Break)
+            },
+        );
+        list.resume = found.map_or(NONE, |demander| demander / LANES as u32);
+        found
+    }
 
-        let ranks = coarse.coarse_ranks(nodes[node as usize]);
-        let mut walk = Walk::new(tree, list.next_unlisted as usize);
-        while let Some((level, block)) = walk.next() {
-            let mask = tree.dominating(self.simd, level, block, ranks) & self.labels.of(wanted, level)[block];
-            if level > 0 {
-                walk.enter(level, block, mask);
-            } else if let Some(demander) = first_wanted(block, mask, wanted, labels, confirms) {
-                list.next_unlisted = demander as u32;
-                return Some(list.next_unlisted);
-            }
-        }
-        list.next_unlisted = n_demanders;
-        None
+    #[inline(always)]
+    fn is_dead_end(&self, node: u32) -> bool {
+        let Some(supplier) = node.checked_sub(self.n_demanders) else { return true };
+        let list = &self.lists[supplier as usize];
+        list.unlisted == NONE && list.hits(self.index.labels.open()) == 0
     }
 
     /// A supplier's search starts afresh.
     #[inline(always)]
     fn relabel(&mut self, node: u32, old: u32, new: u32) {
-        match node.checked_sub(self.lister.n_demanders) {
-            None => {
-                self.labels.toggle(node, old);
-                if new != UPPER {
-                    self.labels.toggle(node, new);
-                }
-            }
-            Some(index) => {
-                let list = &mut self.lists[index as usize];
-                (list.next_entry, list.next_unlisted) = (list.entries[0], list.unlisted);
-            }
+        match node.checked_sub(self.n_demanders) {
+            None => self.index.labels.relabel(node, old, new),
+            Some(supplier) => self.lists[supplier as usize].resume = 0,
         }
     }
 }
 
-/// The first member of a block's `mask` that has the `wanted` label, and is confirmed.
-#[inline(always)]
-fn first_wanted(
-    block: usize,
-    mut mask: u32,
-    wanted: u32,
-    labels: &[u32],
-    confirms: impl Fn(usize) -> bool,
-) -> Option<usize> {
-    // As an iterator's `find`, this hot loop is not inlined.
-    while mask != 0 {
-        let demander = block * LANES + mask.trailing_zeros() as usize;
-        if labels[demander] == wanted && confirms(demander) {
-            return Some(demander);
-        }
-        mask &= mask - 1;
-    }
-    None
+/// The demanders, by position and by label.
+struct Index<'a, S> {
+    simd: S,
+    points: &'a Points,
+    nodes: &'a [u32],
+    tiles: &'a Tiles,
+    labels: &'a mut LabelMasks,
 }
 
-#[derive(Clone, Copy)]
-struct Lister<'a> {
-    coarse: &'a Coarse<'a>,
-    tree: &'a BlockTree<i16>,
-    n_demanders: u32,
-    limit: usize,
-}
-
-impl Lister<'_> {
-    /// Appends a supplier's entries to its page.
+impl<S: Simd> Index<'_, S> {
     #[inline(always)]
-    fn list<S: Simd>(&self, simd: S, supplier: u32, page: &mut Vec<Entry>) -> List {
-        let (ranks, start) = (self.coarse.coarse_ranks(supplier), page.len());
-        let (mut walk, mut unlisted) = (Walk::new(self.tree, 0), self.n_demanders);
-        while let Some((level, block)) = walk.next() {
-            let mask = self.tree.dominating(simd, level, block, ranks);
-            match level {
-                0 => page.extend((mask != 0).then_some(Entry { block: 0, mask })),
-                1 if mask != 0 => {
-                    // Whether a block has dominators is a coin toss, so this loop does not branch on it.
-                    let mut len = page.len();
-                    page.extend_from_slice(&[Entry::default(); LANES]);
-                    for leaf in members(block, mask) {
-                        let mask = self.tree.dominating(simd, 0, leaf, ranks);
-                        page[len] = Entry { block: leaf as u32, mask };
-                        len += usize::from(mask != 0);
-                    }
-                    page.truncate(len);
-                    if len - start >= self.limit {
-                        unlisted = ((block + 1) * LANES * LANES) as u32;
-                        break;
-                    }
-                }
-                _ => walk.enter(level, block, mask),
-            }
+    fn ranks(&self, node: u32) -> &[i32] {
+        self.points.ranks_of(self.nodes[node as usize])
+    }
+
+    #[inline(always)]
+    fn confirms(&self, supplier: u32, demander: u32) -> bool {
+        self.ranks(supplier).iter().zip(self.ranks(demander)).fold(0, |signs, (low, high)| signs | (high - low)) >= 0
+    }
+
+    /// As [`Tiles::search`], among the `marked` demanders, which are open.
+    #[inline(always)]
+    fn search(
+        &self,
+        supplier: u32,
+        marked: &[u32],
+        first_block: u32,
+        visit: impl FnMut(usize, u32) -> ControlFlow<u32>,
+    ) -> Option<u32> {
+        let scope = Scope { points: marked, tiles: self.labels.open_tiles(), first_block: first_block as usize };
+        self.tiles.search(self.simd, self.ranks(supplier), scope, visit).break_value()
+    }
+
+    /// Drops from an incomplete list the blocks that hold no open dominator, and lists further ones in their place.
+    #[inline(always)]
+    fn refill(&self, supplier: u32, list: &mut List) {
+        let open = self.labels.open();
+        let mut len = if list.unlisted == 0 { 0 } else { list.retain(open) };
+        if len == LISTED {
+            return;
         }
-        List { entries: [start as u32, page.len() as u32], next_entry: start as u32, unlisted, next_unlisted: unlisted }
+        let unlisted = self.search(
+            supplier,
+            open,
+            list.unlisted,
+            #[inline(always)]
+            |block, mask| {
+                if len == LISTED {
+                    return Break(block as u32);
+                }
+                (list.blocks[len], list.masks[len]) = (block as u32, mask);
+                len += 1;
+                Continue(())
+            },
+        );
+        list.unlisted = unlisted.unwrap_or(NONE);
     }
 }

@@ -1,48 +1,50 @@
 //! The cut in three or more dimensions, by the pseudoflow method, with no stored edges. Space is O(n d).
 //!
-//! A supplier can reach every demander that dominates it, and [`Arcs`] finds those. A supplier searches in vain
-//! about four times in a cut. A cut that drags on, in an order with few arcs, is handed to [`Dinic`].
+//! A supplier can reach every demander that dominates it, and [`Arcs`] finds those. A cut that drags on, in an order
+//! with few arcs, is handed to [`Dinic`].
 
 mod arcs;
-mod coarse;
 mod labels;
-mod warm;
 
 use std::sync::Arc;
 
 use fearless_simd::{Level, Simd, dispatch};
 
-use self::arcs::{Arcs, Storage};
-pub(crate) use self::coarse::Coarse;
-use self::warm::WarmStart;
-use super::pseudoflow::{Forest, Network, UPPER};
+use self::arcs::{Arcs, SUPPLIERS_PER_TASK, Storage};
+use super::pseudoflow::{Forest, UPPER, WarmStart};
 use super::{Cost, CutSolver, Dinic};
-use crate::order::Adjacency;
+use crate::order::{Adjacency, Points};
 use crate::{Result, Workers, memory};
 
-/// A usual cut takes about ten pushes and relabellings for each node.
+/// A usual cut takes under ten pushes and relabellings for each node.
 const PATIENCE_PER_NODE: usize = 64;
 /// With more arcs than this, a group stays with the pseudoflow method.
 const SPARSE_ARCS_PER_NODE: usize = 32;
+/// In a smaller group, sorting the roots costs more than it saves.
+const SORTED_NODES: usize = 1024;
+/// Roots are sorted into so many bands of height. Within a band they stay in k-d order, which suits the cache.
+const BANDS: u64 = 16;
 
 pub(crate) struct Implicit<'a> {
-    coarse: Arc<Coarse<'a>>,
+    points: &'a Points,
+    warm: Arc<WarmStart>,
     /// Places in the group: the demanders, then the suppliers. Forest and arcs number nodes in this order.
     places: Vec<u32>,
     nodes: Vec<u32>,
     forest: Forest,
     arcs: Storage,
-    warm: WarmStart,
+    /// Each root with supply, below its band.
+    roots: Vec<u64>,
 }
 
 impl<'a> Implicit<'a> {
-    pub fn new(coarse: Arc<Coarse<'a>>) -> Self {
-        let (places, nodes, forest, arcs, warm) = Default::default();
-        Self { coarse, places, nodes, forest, arcs, warm }
+    pub fn new(points: &'a Points, warm: Arc<WarmStart>) -> Self {
+        let (places, nodes, forest, arcs, roots) = Default::default();
+        Self { points, warm, places, nodes, forest, arcs, roots }
     }
 
-    pub fn bytes_per_node(n_nodes: usize, dimension: usize) -> usize {
-        96 + Storage::bytes_per_node(n_nodes, dimension)
+    pub fn bytes_per_node(dimension: usize) -> usize {
+        24 + Forest::BYTES_PER_NODE + Storage::bytes_per_node(dimension)
     }
 
     /// Lists the demanders and then the suppliers, each in k-d order. Returns the number of demanders.
@@ -59,20 +61,30 @@ impl<'a> Implicit<'a> {
         n_demanders
     }
 
-    /// Labels the upper set, or gives up and returns all the arcs.
+    /// The highest roots have the fewest choices, so they choose first. Height is the sum of the ranks.
+    fn queue_roots(&mut self) {
+        self.roots.clear();
+        self.roots.extend(self.forest.roots_with_supply().map(u64::from));
+        if self.nodes.len() >= SORTED_NODES {
+            let ranks = |root: u64| self.points.ranks_of(self.nodes[root as usize]);
+            let height = |root: u64| ranks(root).iter().map(|&rank| rank as u64).sum::<u64>();
+            let heights = self.roots.iter().map(|&root| height(root));
+            let (low, high) = heights.fold((u64::MAX, 0), |(low, high), height| (low.min(height), high.max(height)));
+            let band_height = high.saturating_sub(low) / BANDS + 1;
+            self.roots.iter_mut().for_each(|root| *root |= ((height(*root) - low) / band_height) << 32);
+            self.roots.sort_unstable();
+        }
+        self.roots.iter().for_each(|&root| self.forest.enqueue(root as u32));
+    }
+
+    /// Labels the upper set, or gives up and returns the arcs that are still open.
     #[inline(always)]
     fn solve<S: Simd>(&mut self, simd: S, n_demanders: usize, workers: &Workers) -> Result<Option<Adjacency>> {
         let (n_nodes, forest) = (self.nodes.len(), &mut self.forest);
-        let mut arcs = Arcs::new(simd, &self.coarse, &self.nodes, n_demanders, &mut self.arcs);
-        arcs.list(|supplier| forest.is_root_with_supply(supplier), workers)?;
-        // The highest suppliers have the fewest choices, so they choose first.
-        for node in (0..n_nodes as u32).rev() {
-            if (node as usize) < n_demanders && forest.label(node) > 0 {
-                arcs.relabel(node, 0, 1);
-            }
-            if forest.is_root_with_supply(node) {
-                if arcs.is_isolated(node) { forest.set_label(node, UPPER) } else { forest.enqueue(node) }
-            }
+        let mut arcs = Arcs::new(simd, self.points, &self.nodes, n_demanders, forest, &mut self.arcs);
+        // Only a group this large can have left threads with nothing to do.
+        if n_nodes > SUPPLIERS_PER_TASK && n_nodes * workers.count() > self.points.n_nodes() {
+            arcs.list_all(workers)?;
         }
         let mut patience = PATIENCE_PER_NODE * n_nodes;
         while !forest.solve(&mut arcs, patience, workers)? {
@@ -84,13 +96,15 @@ impl<'a> Implicit<'a> {
         Ok(None)
     }
 
-    fn cut_stored(&self, graph: &Adjacency, costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
+    /// Cuts afresh the nodes that are not yet known to be in the upper set.
+    fn finish_by_dinic(&self, graph: &Adjacency, costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
         memory::ensure(24 * costs.len() + Dinic::bytes(costs.len(), graph.targets().len()))?;
-        let nodes: Vec<u32> = (0..costs.len() as u32).collect();
-        let costs: Vec<Cost> = self.places.iter().map(|&place| costs[place as usize]).collect();
-        let mut marks = vec![false; costs.len()];
-        Dinic::new(graph).cut(&nodes, &costs, &mut marks, workers)?;
-        self.places.iter().zip(marks).for_each(|(&place, mark)| upper[place as usize] = mark);
+        let place = |node: u32| self.places[node as usize] as usize;
+        let open: Vec<u32> = (0..costs.len() as u32).filter(|&node| !upper[place(node)]).collect();
+        let costs: Vec<Cost> = open.iter().map(|&node| costs[place(node)]).collect();
+        let mut marks = vec![false; open.len()];
+        Dinic::new(graph).cut(&open, &costs, &mut marks, workers)?;
+        open.iter().zip(marks).for_each(|(&node, mark)| upper[place(node)] = mark);
         Ok(())
     }
 }
@@ -98,15 +112,15 @@ impl<'a> Implicit<'a> {
 impl CutSolver for Implicit<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
         let n_demanders = self.separate(nodes, costs);
-        self.forest.reset(self.places.iter().map(|&place| -costs[place as usize]));
-        self.warm.replant(&mut self.forest, &self.nodes, n_demanders);
-        if let Some(graph) = dispatch!(Level::new(), simd => self.solve(simd, n_demanders, workers))? {
-            return self.cut_stored(&graph, costs, upper, workers);
-        }
+        let is_arc = |tail, head| (tail as usize >= n_demanders) & ((head as usize) < n_demanders);
+        let supplies = self.places.iter().map(|&place| -costs[place as usize]);
+        self.forest.plant(supplies, self.warm.parents(&self.nodes, is_arc));
+        self.queue_roots();
+        let unfinished = dispatch!(Level::new(), simd => self.solve(simd, n_demanders, workers))?;
+        self.warm.remember(&self.nodes, &self.forest);
         for (node, &place) in (0..).zip(&self.places) {
             upper[place as usize] = self.forest.label(node) == UPPER;
         }
-        self.warm.remember(&self.forest, &self.nodes, self.coarse.points().n_nodes());
-        Ok(())
+        unfinished.map_or(Ok(()), |graph| self.finish_by_dinic(&graph, costs, upper, workers))
     }
 }

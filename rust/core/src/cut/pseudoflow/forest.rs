@@ -4,6 +4,8 @@
 //! tree, and an arc that leads from a node to its parent carries strictly positive flow.
 //! By the second, the supply at a root can reach its whole tree, so the upper set found is the smallest.
 
+use std::hint::select_unpredictable;
+
 use crate::cut::Cost;
 use crate::{NONE, memory};
 
@@ -16,25 +18,25 @@ struct Node {
     first_child: u32,
     /// The next sibling, or for a waiting root the next root in its queue.
     next: u32,
-    previous: u32,
-    /// The flow on the arc to the parent. For a root, its supply, or its demand negated.
-    amount: Cost,
+    label: u32,
 }
 
-/// The nodes with one label, and the queue of roots with supply among them.
+/// The nodes with one label, and the roots with supply among them, the latest first.
 #[derive(Clone, Copy)]
 struct Bucket {
     count: u32,
     first: u32,
-    last: u32,
 }
-
-const EMPTY: Bucket = Bucket { count: 0, first: NONE, last: NONE };
 
 #[derive(Default)]
 pub struct Forest {
     nodes: Vec<Node>,
-    labels: Vec<u32>,
+    /// The flow on the arc to the parent. For a root, its supply, or its demand negated.
+    amounts: Vec<Cost>,
+    /// The sibling before each node.
+    previous: Vec<u32>,
+    /// The nodes as they were planted, each before its parent.
+    order: Vec<u32>,
     buckets: Vec<Bucket>,
     /// No root waits above this label.
     highest: usize,
@@ -43,56 +45,84 @@ pub struct Forest {
 }
 
 impl Forest {
-    /// Makes every node a root, with label 1 if it has supply and 0 if not. No root is queued.
-    pub fn reset(&mut self, supplies: impl Iterator<Item = Cost>) {
+    pub const BYTES_PER_NODE: usize = 2 * (size_of::<Node>() + size_of::<Cost>() + 8);
+
+    /// Starts a cut from the trees that `parents` describes, broken wherever an arc cannot carry the flow that they
+    /// imply. A tree with supply gets label 1, and any other label 0. No root is queued.
+    pub fn plant(&mut self, supplies: impl Iterator<Item = Cost>, parents: impl Iterator<Item = u32>) {
+        self.amounts.clear();
+        self.amounts.extend(supplies.chain([0]));
         self.nodes.clear();
-        self.nodes.extend(supplies.map(|amount| Node {
-            parent: NONE,
-            first_child: NONE,
-            next: NONE,
-            previous: NONE,
-            amount,
-        }));
-        self.label_afresh();
-    }
-
-    /// Joins the roots of a new forest as `parents` says, as far as the flows that this implies are allowed.
-    /// Only the roots without supply keep label 0.
-    pub fn replant(&mut self, parents: &[u32], waiting: &mut Vec<u32>) {
-        // A node's excess is known once its children's are.
-        memory::refill(waiting, parents.len(), 0);
-        parents.iter().filter(|&&parent| parent != NONE).for_each(|&parent| waiting[parent as usize] += 1);
-        for mut node in 0..parents.len() as u32 {
-            while waiting[node as usize] == 0 && parents[node as usize] != NONE {
-                let (parent, excess) = (parents[node as usize], self.node(node).amount);
-                if (parent < node) == (excess > 0) {
-                    self.node(parent).amount += excess;
-                    self.attach(node, parent, excess.abs());
-                }
-                waiting[node as usize] = NONE;
-                waiting[parent as usize] -= 1;
-                node = parent;
-            }
-        }
-        self.label_afresh();
-    }
-
-    fn label_afresh(&mut self) {
-        self.labels.clear();
-        self.labels.extend(self.nodes.iter().map(|node| u32::from(node.parent != NONE || node.amount > 0)));
-        let n_ones = self.labels.iter().sum::<u32>();
+        self.nodes.extend(parents.chain([NONE]).map(|parent| Node { parent, first_child: NONE, next: NONE, label: 0 }));
+        self.gather_excess();
+        let n_ones = self.link_and_label();
         self.buckets.clear();
-        self.buckets.extend([self.nodes.len() as u32 - n_ones, n_ones].map(|count| Bucket { count, ..EMPTY }));
+        self.buckets.extend([self.spare() - n_ones, n_ones].map(|count| Bucket { count, first: NONE }));
         (self.highest, self.work) = (0, 0);
+    }
+
+    /// One node more than the network has. Writing to it in place of `NONE` spares branches that cannot be predicted.
+    #[inline(always)]
+    fn spare(&self) -> u32 {
+        self.nodes.len() as u32 - 1
+    }
+
+    /// Passes each node's excess to its parent, from the leaves up, or else makes the node a root.
+    fn gather_excess(&mut self) {
+        let spare = self.spare();
+        let Self { nodes, amounts, previous: n_waiting, order, .. } = self;
+        memory::refill(n_waiting, nodes.len(), 0);
+        nodes.iter().for_each(|node| n_waiting[node.parent.min(spare) as usize] += 1);
+        order.resize(nodes.len(), 0);
+        let mut len = 0;
+        for node in 0..spare {
+            order[len] = node;
+            len += usize::from(n_waiting[node as usize] == 0);
+        }
+        for done in 0..spare as usize {
+            debug_assert!(done < len, "the parents form a cycle");
+            let node = order[done];
+            let (parent, excess) = (nodes[node as usize].parent.min(spare), amounts[node as usize]);
+            let is_kept = (parent != spare) & ((parent < node) == (excess > 0));
+            amounts[parent as usize] += select_unpredictable(is_kept, excess, 0);
+            amounts[node as usize] = select_unpredictable(is_kept, excess.abs(), excess);
+            nodes[node as usize].parent = select_unpredictable(is_kept, parent, NONE);
+            n_waiting[parent as usize] -= 1;
+            order[len] = parent;
+            len += usize::from(n_waiting[parent as usize] == 0);
+        }
+    }
+
+    /// Gives each node its siblings and its root's label, from the roots down. Returns the count of label 1.
+    fn link_and_label(&mut self) -> u32 {
+        let (spare, mut n_ones) = (self.spare(), 0);
+        let Self { nodes, amounts, previous, order, .. } = self;
+        for &node in order[..spare as usize].iter().rev() {
+            let parent = nodes[node as usize].parent.min(spare);
+            let Node { first_child, label, .. } = nodes[parent as usize];
+            let as_root = (u32::from(amounts[node as usize] > 0), NONE);
+            let (label, next) = select_unpredictable(parent == spare, as_root, (label, first_child));
+            nodes[parent as usize].first_child = node;
+            (nodes[node as usize].label, nodes[node as usize].next) = (label, next);
+            previous[node as usize] = NONE;
+            previous[next.min(spare) as usize] = node;
+            n_ones += label;
+        }
+        n_ones
+    }
+
+    #[inline(always)]
+    pub fn is_leaf(&self, node: u32) -> bool {
+        self.nodes[node as usize].first_child == NONE
     }
 
     pub fn work(&self) -> usize {
         self.work
     }
 
-    #[inline(always)]
-    pub fn is_root_with_supply(&self, node: u32) -> bool {
-        self.nodes[node as usize].parent == NONE && self.label(node) > 0
+    /// Ascending, as long as the forest is newly planted.
+    pub fn roots_with_supply(&self) -> impl DoubleEndedIterator<Item = u32> {
+        (0..self.spare()).filter(|&node| self.parent(node).is_none() & (self.label(node) > 0))
     }
 
     #[inline(always)]
@@ -102,12 +132,7 @@ impl Forest {
 
     #[inline(always)]
     pub fn label(&self, node: u32) -> u32 {
-        self.labels[node as usize]
-    }
-
-    #[inline(always)]
-    pub fn labels(&self) -> &[u32] {
-        &self.labels
+        self.nodes[node as usize].label
     }
 
     #[inline(always)]
@@ -118,29 +143,31 @@ impl Forest {
     /// Raises a label by one, or to [`UPPER`].
     #[inline(always)]
     pub fn set_label(&mut self, node: u32, label: u32) {
-        let old = std::mem::replace(&mut self.labels[node as usize], label);
+        let old = std::mem::replace(&mut self.node(node).label, label);
         self.work += 1;
         self.buckets[old as usize].count -= 1;
         if label != UPPER {
             if label as usize == self.buckets.len() {
-                self.buckets.push(EMPTY);
+                self.buckets.push(Bucket { count: 0, first: NONE });
             }
             self.buckets[label as usize].count += 1;
         }
     }
 
-    /// Queues a root with supply behind the others of its label.
+    /// Queues a root with supply ahead of the others of its label.
     #[inline(always)]
     pub fn enqueue(&mut self, root: u32) {
         let label = self.label(root) as usize;
-        let bucket = &mut self.buckets[label];
-        match bucket.first {
-            NONE => bucket.first = root,
-            _ => self.nodes[bucket.last as usize].next = root,
-        }
-        bucket.last = root;
-        self.node(root).next = NONE;
+        self.node(root).next = std::mem::replace(&mut self.buckets[label].first, root);
         self.highest = self.highest.max(label);
+    }
+
+    /// Takes the first root with this label.
+    #[inline(always)]
+    pub fn dequeue(&mut self, label: usize) -> Option<u32> {
+        let root = Some(self.buckets[label].first).filter(|&root| root != NONE)?;
+        self.buckets[label].first = std::mem::replace(&mut self.node(root).next, NONE);
+        Some(root)
     }
 
     /// Takes the first root of the highest label.
@@ -149,9 +176,7 @@ impl Forest {
         while self.buckets[self.highest].first == NONE {
             self.highest = self.highest.checked_sub(1)?;
         }
-        let root = self.buckets[self.highest].first;
-        self.buckets[self.highest].first = std::mem::replace(&mut self.node(root).next, NONE);
-        Some(root)
+        self.dequeue(self.highest)
     }
 
     #[inline(always)]
@@ -191,68 +216,67 @@ impl Forest {
     }
 
     /// Hangs the tree of `root` from `head` by its member `tail`, and pushes its supply that way.
-    /// Returns the root at the far end if the supply is more than its demand; that root is not queued.
+    /// Queues every root that this leaves with supply.
     #[inline(always)]
-    pub fn merge(&mut self, root: u32, tail: u32, head: u32) -> Option<u32> {
-        let supply = self.node(root).amount;
+    pub fn merge(&mut self, root: u32, tail: u32, head: u32) {
+        let supply = self.amounts[root as usize];
         let (mut node, mut new_parent, mut flow) = (tail, head, 0);
         while node != NONE {
-            let old = *self.node(node);
-            if old.parent != NONE {
+            let old_parent = self.node(node).parent;
+            if old_parent != NONE {
                 self.detach(node);
             }
-            self.attach(node, new_parent, flow);
-            (node, new_parent, flow) = (old.parent, node, old.amount);
+            self.attach(node, new_parent);
+            flow = std::mem::replace(&mut self.amounts[node as usize], flow);
+            (node, new_parent) = (old_parent, node);
         }
-        self.push_to_root(root, supply)
+        self.push_to_root(root, supply);
     }
 
     /// Against an arc, a node passes supply to its parent by handing back flow. One that has too little to hand back
     /// breaks off, as a root that holds the rest.
     #[inline(always)]
-    fn push_to_root(&mut self, mut node: u32, mut supply: Cost) -> Option<u32> {
+    fn push_to_root(&mut self, mut node: u32, mut supply: Cost) {
         while supply > 0 {
             self.work += 1;
-            let Node { parent, amount, .. } = *self.node(node);
+            let (parent, amount) = (self.node(node).parent, self.amounts[node as usize]);
             if parent == NONE {
-                self.node(node).amount += supply;
-                return (amount <= 0 && amount + supply > 0).then_some(node);
+                self.amounts[node as usize] += supply;
+                if amount <= 0 && amount + supply > 0 {
+                    self.enqueue(node);
+                }
+                return;
             }
             if parent < node {
-                self.node(node).amount += supply;
+                self.amounts[node as usize] += supply;
             } else if amount >= supply {
-                self.node(node).amount -= supply;
+                self.amounts[node as usize] -= supply;
             } else {
                 self.detach(node);
-                self.node(node).amount = supply - amount;
+                self.amounts[node as usize] = supply - amount;
                 self.enqueue(node);
                 supply = amount;
             }
             node = parent;
         }
-        None
     }
 
     #[inline(always)]
-    fn attach(&mut self, node: u32, parent: u32, amount: Cost) {
+    fn attach(&mut self, node: u32, parent: u32) {
         let next = std::mem::replace(&mut self.node(parent).first_child, node);
-        if next != NONE {
-            self.node(next).previous = node;
-        }
-        let node = self.node(node);
-        *node = Node { parent, next, previous: NONE, amount, ..*node };
+        let follower = next.min(self.spare());
+        self.previous[follower as usize] = node;
+        self.previous[node as usize] = NONE;
+        (self.node(node).parent, self.node(node).next) = (parent, next);
     }
 
     #[inline(always)]
     fn detach(&mut self, node: u32) {
-        let Node { parent, next, previous, .. } = *self.node(node);
-        match previous {
-            NONE => self.node(parent).first_child = next,
-            _ => self.node(previous).next = next,
-        }
-        if next != NONE {
-            self.node(next).previous = previous;
-        }
+        let (Node { parent, next, .. }, previous) = (*self.node(node), self.previous[node as usize]);
+        let before = self.node(select_unpredictable(previous == NONE, parent, previous));
+        *select_unpredictable(previous == NONE, &mut before.first_child, &mut before.next) = next;
+        let follower = next.min(self.spare());
+        self.previous[follower as usize] = previous;
         self.node(node).parent = NONE;
     }
 }

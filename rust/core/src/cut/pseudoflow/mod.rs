@@ -10,14 +10,21 @@
 //! zigzag, on which trees grow deep, so a caller may set a limit on its work.
 
 mod forest;
+mod warm;
 
 pub(super) use self::forest::{Forest, UPPER};
+pub(crate) use self::warm::WarmStart;
 use crate::{Result, Workers};
 
 /// The arcs from each node to those above it, which have lower numbers.
 pub(super) trait Network {
     /// A node above `node` with the `wanted` label. None of those above it has a lower one.
-    fn find(&mut self, node: u32, wanted: u32, labels: &[u32]) -> Option<u32>;
+    fn find(&mut self, node: u32, wanted: u32, forest: &Forest) -> Option<u32>;
+
+    /// Whether it is plain that all the nodes above `node` are in the upper set.
+    fn is_dead_end(&self, _node: u32) -> bool {
+        false
+    }
 
     /// Learns of a node's new label.
     fn relabel(&mut self, node: u32, old: u32, new: u32);
@@ -28,27 +35,30 @@ impl Forest {
     #[inline(always)]
     pub fn solve(&mut self, network: &mut impl Network, patience: usize, workers: &Workers) -> Result<bool> {
         while self.work() <= patience {
+            // Left at label 0, a tree that has just been filled would draw every supplier below it.
+            while let Some(root) = self.dequeue(0) {
+                self.advance::<false>(network, root, 0);
+            }
             let Some(root) = self.next_root() else { return Ok(true) };
             workers.check()?;
             let label = self.label(root);
-            if self.is_vacant(label - 1) { self.settle(network, root) } else { self.advance(network, root, label) }
+            if self.is_vacant(label - 1) {
+                self.settle(network, root)
+            } else {
+                self.advance::<true>(network, root, label)
+            }
         }
         Ok(false)
     }
 
     /// Searches the nodes that share the root's label, which form the top of its tree. Merges along the
-    /// first arc to a lower label, and raises each node whose subtree has none.
+    /// first arc to a lower label, and raises each node whose subtree has none. Without `SEARCH`, just raises them.
     #[inline(always)]
-    fn advance(&mut self, network: &mut impl Network, root: u32, label: u32) {
+    fn advance<const SEARCH: bool>(&mut self, network: &mut impl Network, root: u32, label: u32) {
         let mut node = root;
         loop {
-            if let Some(above) = network.find(node, label - 1, self.labels()) {
-                if let Some(filled) = self.merge(root, node, above) {
-                    // Left at label 0, a filled demander would draw every supplier below it.
-                    self.relabel(network, filled, 1);
-                    self.enqueue(filled);
-                }
-                return;
+            if SEARCH && let Some(above) = network.find(node, label - 1, self) {
+                return self.merge(root, node, above);
             }
             let mut next = self.child_labelled(node, label);
             node = loop {
@@ -56,7 +66,10 @@ impl Forest {
                     break next;
                 }
                 self.relabel(network, node, label + 1);
-                let Some(parent) = self.parent(node) else { return self.enqueue(root) };
+                let Some(parent) = self.parent(node) else {
+                    let is_upper = SEARCH && self.is_leaf(root) && network.is_dead_end(root);
+                    return if is_upper { self.relabel(network, root, UPPER) } else { self.enqueue(root) };
+                };
                 next = self.sibling_labelled(node, label);
                 node = parent;
             };
