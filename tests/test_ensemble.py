@@ -211,7 +211,7 @@ def test_a_saved_ensemble_predicts_alike_and_holds_no_rows(rng):
     [
         ({"n_bags": 0}, "n_bags must be at least 1"),
         ({"n_bags": 10**9}, "n_bags must be at most"),
-        ({"groups": [1, 2]}, "groups must have one label for each of the 3 rows"),
+        ({"groups": [1, 2]}, "groups must have one value for each of the 3 rows"),
         ({"groups": [1, 1, 1]}, "groups must have two labels"),
         ({"groups": [1, None, 2]}, "groups has a missing value"),
         ({"random_state": -1}, "random_state must be at least 0"),

@@ -8,8 +8,7 @@ import numpy as np
 
 from girp import _core
 from girp._ensemble import IsotonicEnsemble, fit_ensemble
-from girp._inputs.arrays import read_vector
-from girp._inputs.columns import Column, refuse_missing
+from girp._inputs.arrays import read_column, read_vector
 from girp._inputs.encoding import Encoding
 from girp._inputs.options import EVERYWHERE, count_threads, read_count
 from girp._inputs.schema import Encoded, Schema
@@ -17,7 +16,7 @@ from girp._inputs.table import open_table
 from girp._losses.base import Loss
 from girp._problem import Problem
 from girp._progress import Report, reporting
-from girp._result import Result, View, count, sketch
+from girp._result import SingleModel, View, count, sketch
 from girp._space import Space
 from girp._storage.records import require, take
 from girp._typing import AnyArray, Floats, Record, TableLike
@@ -30,7 +29,7 @@ _BATCH = 2**21
 
 
 @dataclasses.dataclass(eq=False, repr=False)
-class IsotonicDistribution(Result, kind="distribution"):
+class IsotonicDistribution(SingleModel, kind="distribution"):
     """A distribution of the response for every row, from `fit_distribution` or `load`.
 
     Its quantiles never cross, and each is monotone in every column with code 1 or -1.
@@ -62,16 +61,6 @@ class IsotonicDistribution(Result, kind="distribution"):
         """The responses at which the distribution function may jump, ascending."""
         labels = self._response.labels
         return np.array(labels, object).take(self._thresholds.astype(np.intp)) if labels else self._thresholds.copy()
-
-    @property
-    def monotonic_cst(self) -> AnyArray:
-        """The code of each column, with "auto" resolved."""
-        return np.array(self._schema.codes)
-
-    @property
-    def feature_names(self) -> tuple[Any, ...] | None:
-        """The names of the columns of `X`, if it had any."""
-        return self._schema.names
 
     @property
     def _schema(self) -> Schema:
@@ -152,7 +141,7 @@ class IsotonicDistribution(Result, kind="distribution"):
     def _read_responses(self, values: TableLike, argument: str, n_rows: int) -> Floats:
         if not self._response.labels:
             return read_vector(values, argument, n_rows)
-        return self._response.encode(_single_column(values, argument, n_rows), argument, is_ordered=True)
+        return self._response.encode(read_column(values, argument, n_rows), argument, is_ordered=True)
 
     def _read_values(self, values: TableLike) -> Floats:
         values = values if np.ndim(values) else [values]
@@ -182,12 +171,8 @@ class IsotonicDistribution(Result, kind="distribution"):
         return f"<IsotonicDistribution: {', '.join(sizes)}{', by an index' if self._index else ''}>"
 
     def _to_record(self) -> Record:
-        points = self._space.points
         return {
-            "space": {
-                "schema": self._space.schema.to_record(),
-                "X": points.coordinates(np.arange(points.n_nodes, dtype=np.uint32)),
-            },
+            "space": self._space.to_record(np.arange(len(self._chances), dtype=np.uint32)),
             "chances": self._chances,
             "thresholds": self._thresholds,
             "response": self._response.to_record(),
@@ -221,15 +206,6 @@ class IsotonicDistribution(Result, kind="distribution"):
         return dataclasses.replace(
             view, has_strata=self._index is None, quantiles=quantiles, labels=self._response.labels
         )
-
-
-def _single_column(data: TableLike, argument: str, n_rows: int) -> Column:
-    table = open_table(data, argument)
-    if (table.n_rows, table.n_columns) != (n_rows, 1):
-        raise ValueError(
-            f"{argument} must have one column of {n_rows} rows, but has shape {table.n_rows, table.n_columns}"
-        )
-    return refuse_missing(table.column(0), argument)
 
 
 def fit_distribution(
@@ -287,7 +263,7 @@ def fit_distribution(
     )
     if not isinstance(index, bool | np.bool_):
         raise TypeError(f"index must be True or False, got {index!r}")
-    column = _single_column(y, "y", table.n_rows)
+    column = read_column(y, "y", table.n_rows)
     response = Encoding(column.kind, column.labels) if column.kind == "ordered categories" else Encoding()
     y, ensemble = column.values if response.labels else y, None
     with reporting(progress) as report:

@@ -6,25 +6,25 @@ from typing import Any, Self
 import numpy as np
 
 from girp import _core
-from girp._inputs.columns import refuse_missing
+from girp._inputs.arrays import read_column
 from girp._inputs.options import count_threads, read_count, read_interval
 from girp._inputs.schema import Schema
-from girp._inputs.table import Table, open_table
+from girp._inputs.table import open_table
 from girp._losses.base import Loss
 from girp._losses.grid import Grid
 from girp._losses.objective import counted
 from girp._problem import Problem
 from girp._progress import Report, reporting
-from girp._result import Result, View, count, sketch
+from girp._result import SingleModel, View, count, sketch
 from girp._storage.records import take, take_value
-from girp._typing import AnyArray, Floats, Indices, Interval, Record, TableLike
+from girp._typing import Floats, Indices, Interval, Record, TableLike
 
 # Far more than ever helps, and few enough that a slip does not run for days.
 _MAX_BAGS = 1000
 
 
 @dataclasses.dataclass(eq=False, repr=False)
-class IsotonicEnsemble(Result, kind="ensemble"):
+class IsotonicEnsemble(SingleModel, kind="ensemble"):
     """An average of many small isotonic models, from `fit_ensemble` or `load`. It holds no training rows.
 
     Examples
@@ -34,7 +34,7 @@ class IsotonicEnsemble(Result, kind="ensemble"):
     array([0.5, 1.5])
     """
 
-    _schema: Schema
+    _columns: Schema
     _additive: _core.Additive
     _grid: Grid | None
     _sketch: Floats
@@ -43,14 +43,8 @@ class IsotonicEnsemble(Result, kind="ensemble"):
     _out_of_bag: Floats | None = None
 
     @property
-    def monotonic_cst(self) -> AnyArray:
-        """The code of each column, with "auto" resolved."""
-        return np.array(self._schema.codes)
-
-    @property
-    def feature_names(self) -> tuple[Any, ...] | None:
-        """The names of the columns of `X`, if it had any."""
-        return self._schema.names
+    def _schema(self) -> Schema:
+        return self._columns
 
     @property
     def oob_prediction(self) -> Floats:
@@ -176,7 +170,7 @@ def fit_ensemble(
     interval, threads, table = read_interval(bounds, "bounds"), count_threads(n_jobs), open_table(X, "X")
     if read_count(n_bags, "n_bags", 1) > _MAX_BAGS:
         raise ValueError(f"n_bags must be at most {_MAX_BAGS}, got {n_bags}")
-    bagging = int(n_bags), None if groups is None else _read_groups(groups, table), _read_seed(random_state)
+    bagging = int(n_bags), None if groups is None else _read_groups(groups, table.n_rows), _read_seed(random_state)
     with reporting(progress) as report:
         problem = Problem.read(table, y, loss, sample_weight, monotonic_cst, interval, threads, is_exact=False)
         return fit_bags(problem, interval, bagging, n_jobs, report)
@@ -210,12 +204,8 @@ def fit_bags(
     return model
 
 
-def _read_groups(groups: TableLike, table: Table) -> Indices:
-    labels = open_table(groups, "groups")
-    if (labels.n_rows, labels.n_columns) != (table.n_rows, 1):
-        shape = labels.n_rows, labels.n_columns
-        raise ValueError(f"groups must have one label for each of the {table.n_rows} rows, but has shape {shape}")
-    return np.unique(refuse_missing(labels.column(0), "groups").values, return_inverse=True)[1].astype(np.uint32)
+def _read_groups(groups: TableLike, n_rows: int) -> Indices:
+    return np.unique(read_column(groups, "groups", n_rows).values, return_inverse=True)[1].astype(np.uint32)
 
 
 def _read_seed(random_state: Any) -> int:

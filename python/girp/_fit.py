@@ -155,9 +155,10 @@ def _pool(problem: Problem, settings: Settings) -> Floats | None:
 def _partition(problem: Problem, settings: Settings, report: Report | None, table: Table | None) -> Partition:
     loss, y, weights, matrix = problem.loss, problem.y, problem.weights, problem.matrix
     counted = slice(None) if weights.all() else weights > 0
-    points = _core.Order.of_points(matrix[counted], problem.schema.codes, settings.threads)
+    rows = matrix[counted]
+    points = _core.Order.of_points(rows, problem.schema.codes, settings.threads)
     if table is not None:
-        warn_if_scattered(table, problem.schema, matrix[counted], points.n_strata)
+        warn_if_scattered(table, problem.schema, rows, points.n_strata)
     order = points.reduction(DEFAULT_MAX_EDGES, settings.threads) if settings.solver == "dag" else points
     tree, gains, leaf_of_node, converged = _grow(order, loss, y[counted], weights[counted], settings, report)
 

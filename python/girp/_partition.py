@@ -109,6 +109,9 @@ class Partition:
     def locate(self, rows: Encoded, rule: str) -> tuple[Indices, Floats | str]:
         return self.require_space().brackets(rows), self._rule_for(rows, rule)
 
+    def group_values(self, step: int) -> Floats:
+        return self.tree.leaf_values(step)[np.searchsorted(self.tree.leaf_groups(step), np.arange(step + 1))]
+
     def summary(self, step: int) -> dict[str, AnyArray]:
         counted, groups, values = self.weights > 0, self.tree.leaf_groups(step), self.tree.leaf_values(step)
         leaves, weights = self.leaf_of_row[counted], self.weights[counted]
@@ -116,7 +119,7 @@ class Partition:
         totals = np.bincount(group, weights)
         return {
             "group": np.arange(step + 1),
-            "fit": values[np.searchsorted(groups, np.arange(step + 1))],
+            "fit": self.group_values(step),
             "rows": np.bincount(group),
             "weight": totals,
             "loss": np.bincount(group, weights / totals[group] * losses),

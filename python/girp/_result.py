@@ -16,7 +16,7 @@ from girp._losses.names import as_loss
 from girp._storage.container import read_container, write_container
 from girp._storage.files import File, describe
 from girp._storage.records import blaming
-from girp._typing import Floats, Record
+from girp._typing import AnyArray, Floats, Record
 
 # Odd, so that one of them is the median.
 _SKETCH_ROWS = 9
@@ -76,10 +76,6 @@ class Result(ABC):
     @abstractmethod
     def _view(self, step: int | None, rule: str) -> View: ...
 
-    def _refuse_step(self, step: int | None) -> None:
-        if step is not None:
-            raise ValueError(f"step must be None for an {type(self).__name__}, which is one model; got {step!r}")
-
     def save(self, file: File) -> None:
         """Write this to a file that `load` opens in this and every later release.
 
@@ -100,6 +96,28 @@ class Result(ABC):
         record = read_container(io.BytesIO(state["saved"]))
         with blaming("the pickle"):
             vars(self).update(vars(self._from_record(record, state["loss"], state["n_jobs"])))
+
+
+class SingleModel(Result):
+    """A result that is one model of a table's columns, and not a path of them."""
+
+    @property
+    @abstractmethod
+    def _schema(self) -> Schema: ...
+
+    @property
+    def monotonic_cst(self) -> AnyArray:
+        """The code of each column, with "auto" resolved."""
+        return np.array(self._schema.codes)
+
+    @property
+    def feature_names(self) -> tuple[Any, ...] | None:
+        """The names of the columns of `X`, if it had any."""
+        return self._schema.names
+
+    def _refuse_step(self, step: int | None) -> None:
+        if step is not None:
+            raise ValueError(f"step must be None for an {type(self).__name__}, which is one model; got {step!r}")
 
 
 def count(number: int, noun: str) -> str:

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from girp import _core
-from girp._inputs.schema import Encoded
+from girp._inputs.schema import Encoded, Schema
 from girp._losses.base import Loss
 from girp._losses.grid import Grid
 from girp._partition import RULES, Partition
-from girp._result import Result, View, count, sketch
+from girp._result import SingleModel, View, count, sketch
 from girp._space import Space
 from girp._storage.records import require, take, take_value
 from girp._typing import AnyArray, Floats, Record, TableLike
@@ -21,7 +21,7 @@ class NoThresholdsError(AttributeError, ValueError):
 
 
 @dataclasses.dataclass(eq=False, repr=False)
-class IsotonicModel(Result, kind="model"):
+class IsotonicModel(SingleModel, kind="model"):
     """One model of a path, small and quick enough to serve. It comes from `IsotonicPath.model` or `load`.
 
     It holds no responses and no weights. It does hold the coordinates of the training rows that lie on the
@@ -50,7 +50,7 @@ class IsotonicModel(Result, kind="model"):
     def _of_step(cls, partition: Partition, step: int, rule: str) -> Self:
         space, tree, grid = partition.require_space(), partition.tree, partition.loss._fit_grid(partition.bounds)
         groups, rows = tree.leaf_groups(step), space.rows()
-        values = tree.leaf_values(step)[np.searchsorted(groups, np.arange(step + 1))]
+        values = partition.group_values(step)
         group_of_row = groups.astype(np.uint32)[partition.leaf_of_row[partition.weights > 0]]
         is_line = space.schema.is_line
         if rule == "centered":
@@ -67,14 +67,8 @@ class IsotonicModel(Result, kind="model"):
         )
 
     @property
-    def monotonic_cst(self) -> AnyArray:
-        """The code of each column."""
-        return np.array(self._space.schema.codes)
-
-    @property
-    def feature_names(self) -> tuple[Any, ...] | None:
-        """The names of the columns of `X`, if it had any."""
-        return self._space.schema.names
+    def _schema(self) -> Schema:
+        return self._space.schema
 
     @property
     def thresholds(self) -> tuple[Floats, Floats]:

@@ -36,6 +36,8 @@ class Space:
 
         The model jumps at training points, so a value counts as equal to every training value that rounds as it does.
         """
+        if not rows.rounded:
+            return rows.matrix, rows.matrix
         highest, lowest = rows.matrix.copy(), rows.matrix.copy()
         for column, bits in rows.rounded:
             with np.errstate(over="ignore"):
@@ -98,8 +100,12 @@ class Space:
         require(np.array_equal(leaf_of_node[points.node_of_row()], leaf_of_row), "equal rows are in different leaves")
         return cls(schema, points, leaf_of_node, n_jobs)
 
-    def to_record(self) -> Record:
-        return {"schema": self.schema.to_record(), "X": self.rows()}
+    def to_record(self, nodes: Indices | None = None) -> Record:
+        """Describe the rows, or else the given `nodes`."""
+        return {
+            "schema": self.schema.to_record(),
+            "X": self.rows() if nodes is None else self.points.coordinates(nodes),
+        }
 
     @classmethod
     def from_record(cls, record: Record, leaf_of_row: Indices, n_jobs: int | None) -> "Space":

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Set
 
 import numpy as np
 
-from girp._inputs.columns import refuse_missing, refuse_rows
+from girp._inputs.columns import Column, refuse_missing, refuse_rows
 from girp._inputs.table import open_table
 from girp._typing import Floats, Indices, TableLike
 
@@ -31,6 +31,15 @@ def read_vector(data: TableLike, argument: str, n_rows: int) -> Floats:
     if values.size != n_rows:
         raise ValueError(f"{argument} must have one value for each row, but has shape {values.shape}")
     return values.ravel()
+
+
+def read_column(data: TableLike, argument: str, n_rows: int) -> Column:
+    """Return one value of any kind for each row."""
+    table = open_table(data, argument)
+    shape = table.n_rows, table.n_columns
+    if shape != (n_rows, 1):
+        raise ValueError(f"{argument} must have one value for each of the {n_rows} rows, but has shape {shape}")
+    return refuse_missing(table.column(0), argument)
 
 
 def read_weights(sample_weight: TableLike, n_rows: int) -> Floats:
