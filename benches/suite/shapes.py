@@ -89,8 +89,14 @@ def fence(rng: Generator, n: int, d: int) -> Problem:
     return X, 1e-6 * np.cos(position / n * np.pi) - position % 2
 
 
+def fence_back(rng: Generator, n: int, d: int) -> Problem:
+    """The same with the flow reversed, since a solver may favour one direction."""
+    X, y = fence(rng, n, d)
+    return X, -y - 2 * (np.arange(n) % 2)
+
+
 USUAL = (paper, noise, correlated, grid, ties, chain, flights)
-HOSTILE = (exponential, falling, falling_chain, antichains, slabs, fence)
+HOSTILE = (exponential, falling, falling_chain, antichains, slabs, fence, fence_back)
 SHAPES: dict[str, Callable[[Generator, int, int], Problem]] = {shape.__name__: shape for shape in USUAL + HOSTILE}
 
 

@@ -4,10 +4,22 @@
 //! supply must *undo* earlier flow to reach it. The number of phases then follows the partial order, and
 //! not how many edges spell out a chain. Every level is labelled, any demand met absorbs flow, and a search
 //! takes along the supply that it passes, so a chain takes one pass. A phase is O(m) in practice.
+//!
+//! No shortest route leads through another supplier, so along a zigzag they would queue, and each take a phase.
+//! A cut that drags on therefore mixes in phases that start from one supplier at a time.
+
+use std::ops::Range;
 
 use super::{Cost, CutSolver};
 use crate::order::Adjacency;
 use crate::{NONE, Result, Workers, memory};
+
+/// The phases among which some label from one supplier at a time. There are few, so the worst case keeps its bound.
+const SINGLE_PHASES: Range<usize> = 8..256;
+/// One in so many of those does. Each is likely to halve a queue of suppliers.
+const SINGLE_PERIOD: usize = 4;
+/// The level of a node that an earlier supplier of such a phase has searched.
+const SPENT: u32 = NONE - 1;
 
 /// An edge seen from its head.
 #[derive(Clone, Copy, Default)]
@@ -93,14 +105,11 @@ impl<'a> Dinic<'a> {
         Ok(())
     }
 
-    /// Labels every node that supply can reach. Returns whether any of them has demand.
+    /// Labels every node that the supply in the queue can reach, unless it has a label already.
+    /// Returns whether any of them has demand.
     fn label(&mut self, workers: &Workers) -> Result<bool> {
-        self.queue.clear();
-        for (place, (level, &excess)) in self.level.iter_mut().zip(&self.excess).enumerate() {
-            *level = if excess > 0 { 0 } else { NONE };
-            self.queue.extend((excess > 0).then_some(place as u32));
-        }
         let (mut done, mut level, mut reached_demand) = (0, 0, false);
+        self.queue.iter().for_each(|&source| self.level[source as usize] = 0);
         while done < self.queue.len() {
             let level_start = done;
             while let Some(&node) = self.queue.get(done) {
@@ -175,6 +184,47 @@ impl<'a> Dinic<'a> {
         }
     }
 
+    fn clear_labels(&mut self) {
+        memory::refill(&mut self.level, self.excess.len(), NONE);
+        memory::refill(&mut self.next_arc, self.excess.len(), 0);
+    }
+
+    /// Sends flow from all the suppliers along shortest routes. Returns false, with their reach labelled, if none can.
+    fn run_phase(&mut self, workers: &Workers) -> Result<bool> {
+        self.clear_labels();
+        // The highest suppliers have the fewest choices, so they choose first.
+        self.queue.clear();
+        self.queue.extend((0..self.excess.len() as u32).rev().filter(|&node| self.excess[node as usize] > 0));
+        let n_sources = self.queue.len();
+        if !self.label(workers)? {
+            return Ok(false);
+        }
+        for index in 0..n_sources {
+            let source = self.queue[index] as usize;
+            if self.level[source] == 0 {
+                self.drain(source, workers)?;
+            }
+        }
+        Ok(true)
+    }
+
+    /// Labels from one supplier at a time, so that its routes may lead through others and take their supply along.
+    fn run_single_phase(&mut self, is_downward: bool, workers: &Workers) -> Result<()> {
+        self.clear_labels();
+        let n_nodes = self.excess.len();
+        for source in (0..n_nodes).map(|index| if is_downward { n_nodes - 1 - index } else { index }) {
+            if self.excess[source] > 0 && self.level[source] == NONE {
+                self.queue.clear();
+                self.queue.push(source as u32);
+                if self.label(workers)? {
+                    self.drain(source, workers)?;
+                }
+                self.queue.iter().for_each(|&node| self.level[node as usize] = SPENT);
+            }
+        }
+        Ok(())
+    }
+
     fn transfer(&mut self, from: usize, to: usize, edge: u32, change: Cost) {
         self.flow[edge as usize] += change;
         self.excess[from] -= change.abs();
@@ -187,13 +237,11 @@ impl CutSolver for Dinic<'_> {
         self.load(nodes, workers)?;
         self.excess.clear();
         self.excess.extend(costs.iter().map(|cost| -cost));
-        memory::refill(&mut self.level, nodes.len(), NONE);
-        while self.label(workers)? {
-            memory::refill(&mut self.next_arc, nodes.len(), 0);
-            for root in 0..nodes.len() {
-                if self.level[root] == 0 {
-                    self.drain(root, workers)?;
-                }
+        let mut n_phases = 0;
+        while self.run_phase(workers)? {
+            n_phases += 1;
+            if SINGLE_PHASES.contains(&n_phases) && n_phases % SINGLE_PERIOD == 0 {
+                self.run_single_phase(n_phases / SINGLE_PERIOD % 2 == 0, workers)?;
             }
         }
         upper.iter_mut().zip(&self.level).for_each(|(upper, &level)| *upper = level != NONE);
