@@ -27,11 +27,16 @@ struct Pool {
     weight: f64,
     /// The sum of the magnitudes of the terms of `sum`.
     magnitude: f64,
-    /// The sample after its last.
+    /// Its first sample, and the one after its last.
+    start: usize,
     end: usize,
 }
 
 impl Pool {
+    fn is_plural(&self) -> bool {
+        self.end - self.start > 1
+    }
+
     /// Whether the mean of `next` is higher by more than `margin` of their magnitudes.
     #[inline]
     fn is_below(&self, next: &Self, margin: f64) -> bool {
@@ -45,7 +50,8 @@ impl Pool {
             sum: self.sum + next.sum,
             weight: self.weight + next.weight,
             magnitude: self.magnitude + next.magnitude,
-            ..next
+            start: self.start,
+            end: next.end,
         }
     }
 }
@@ -103,37 +109,49 @@ fn fit_samples(
     bounds: Interval,
     workers: &Workers,
 ) -> Result<Option<Vec<f64>>> {
-    let node = |start: usize, end: usize| {
-        let alone = |Sample { y, weight }| Pool { sum: weight * y, weight, magnitude: weight * y.abs(), end };
-        (start + 1..end).fold(alone(sample(start)), |pool, k| pool.joined(alone(sample(k))))
+    let alone = |start: usize| {
+        let Sample { y, weight } = sample(start);
+        Pool { sum: weight * y, weight, magnitude: weight * y.abs(), start, end: start + 1 }
     };
-    let mut pools: Vec<Pool> = Vec::with_capacity(ends.len());
+    let node = |start: usize, end: usize| (start + 1..end).fold(alone(start), |pool, k| pool.joined(alone(k)));
+    // A pool of one sample is not stored, which spares most of the memory where there is little noise.
+    let mut pools: Vec<Pool> = Vec::new();
     let mut last = node(0, ends.next().unwrap_or(1));
     for end in ends {
         let next = node(last.end, end);
         if last.is_below(&next, TIED) {
-            pools.push(std::mem::replace(&mut last, next));
-        } else {
-            last = last.joined(next);
-            while let Some(before) = pools.pop_if(|before| !before.is_below(&last, TIED)) {
-                last = before.joined(last);
+            pools.extend(Some(std::mem::replace(&mut last, next)).filter(Pool::is_plural));
+            continue;
+        }
+        last = last.joined(next);
+        while last.start > 0 {
+            let stored = pools.last().filter(|before| before.end == last.start);
+            let before = stored.copied().unwrap_or_else(|| alone(last.start - 1));
+            if before.is_below(&last, TIED) {
+                break;
             }
+            pools.pop_if(|_| before.is_plural());
+            last = before.joined(last);
         }
     }
     pools.push(last);
     workers.check()?;
-    if !pools.is_sorted_by(|lower, upper| lower.is_below(upper, APART)) {
-        return Ok(None);
-    }
-    let (mut fits, mut members) = (Vec::with_capacity(last.end), Vec::new());
-    for &Pool { end, .. } in &pools {
-        if end == fits.len() + 1 {
-            fits.push(bounds.clamp(sample(end - 1).y) + 0.0);
-        } else {
-            members.clear();
-            members.extend((fits.len()..end).map(&sample));
-            fits.resize(end, bounds.clamp(weighted_mean(Responses::new(&members))) + 0.0);
+
+    let (mut fits, mut members, mut before) = (Vec::with_capacity(last.end), Vec::new(), None);
+    let mut is_apart = |pool: Pool| before.replace(pool).is_none_or(|before: Pool| before.is_below(&pool, APART));
+    for pool in pools {
+        for start in fits.len()..pool.start {
+            if !is_apart(alone(start)) {
+                return Ok(None);
+            }
+            fits.push(bounds.clamp(sample(start).y) + 0.0);
         }
+        if !is_apart(pool) {
+            return Ok(None);
+        }
+        members.clear();
+        members.extend((pool.start..pool.end).map(&sample));
+        fits.resize(pool.end, bounds.clamp(weighted_mean(Responses::new(&members))) + 0.0);
     }
     Ok(Some(fits))
 }
