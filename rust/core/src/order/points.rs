@@ -207,6 +207,12 @@ impl Points {
         &self.ranks[node as usize * self.dimension()..][..self.dimension()]
     }
 
+    /// Whether `lower` is at or below `upper`, of the same stratum.
+    #[inline(always)]
+    pub(crate) fn is_below(&self, lower: u32, upper: u32) -> bool {
+        self.ranks_of(lower).iter().zip(self.ranks_of(upper)).fold(0, |signs, (low, high)| signs | (high - low)) >= 0
+    }
+
     pub(crate) fn heights(&self) -> &[u32] {
         &self.heights
     }

@@ -17,6 +17,8 @@ pub const BLOCKS: usize = 16;
 pub const TILE: usize = BLOCKS * LANES;
 /// More bins mark fewer points wrongly, but take longer to build and crowd the cache.
 const MAX_BINS: usize = 64;
+/// With more coordinates than this, the cache matters more, and half as many bins are faster.
+const FINE_COORDINATES: usize = 6;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -89,7 +91,8 @@ impl Tiles {
     fn add_axis<S: Simd>(&mut self, simd: S, coordinate: usize, len: usize) {
         let ranks = &self.columns[coordinate][..len];
         let (lowest, highest) = ranks.iter().fold((i32::MAX, 0), |(low, high), &rank| (low.min(rank), high.max(rank)));
-        let shift = (i32::BITS - (highest - lowest).leading_zeros()).saturating_sub(len.min(MAX_BINS).ilog2());
+        let n_bins = if self.columns.len() <= FINE_COORDINATES { MAX_BINS } else { MAX_BINS / 2 };
+        let shift = (i32::BITS - (highest - lowest).leading_zeros()).saturating_sub(len.min(n_bins).ilog2());
         let axis = Axis { lowest, shift, first_row: self.rows.len() };
         self.rows.resize(axis.row(highest) + 1, Row([0; BLOCKS]));
         for (place, &rank) in ranks.iter().enumerate() {
@@ -146,6 +149,9 @@ impl Tiles {
             }
             for tile in members(group, tiles & self.corners.dominating(simd, 0, group, query)) {
                 let mut marks = u32x16::from_slice(simd, &scope.points.as_chunks::<BLOCKS>().0[tile]);
+                if marks.simd_eq(0).all_true() {
+                    continue;
+                }
                 for (axis, &rank) in self.axes[tile * query.len()..][..query.len()].iter().zip(query) {
                     marks &= u32x16::from_slice(simd, &self.rows[axis.row(rank)].0);
                 }

@@ -196,13 +196,8 @@ struct Index<'a, S> {
 
 impl<S: Simd> Index<'_, S> {
     #[inline(always)]
-    fn ranks(&self, node: u32) -> &[i32] {
-        self.points.ranks_of(self.nodes[node as usize])
-    }
-
-    #[inline(always)]
     fn confirms(&self, supplier: u32, demander: u32) -> bool {
-        self.ranks(supplier).iter().zip(self.ranks(demander)).fold(0, |signs, (low, high)| signs | (high - low)) >= 0
+        self.points.is_below(self.nodes[supplier as usize], self.nodes[demander as usize])
     }
 
     /// As [`Tiles::search`], among the `marked` demanders, which are open.
@@ -215,7 +210,7 @@ impl<S: Simd> Index<'_, S> {
         visit: impl FnMut(usize, u32) -> ControlFlow<u32>,
     ) -> Option<u32> {
         let scope = Scope { points: marked, tiles: self.labels.open_tiles(), first_block: first_block as usize };
-        self.tiles.search(self.simd, self.ranks(supplier), scope, visit).break_value()
+        self.tiles.search(self.simd, self.points.ranks_of(self.nodes[supplier as usize]), scope, visit).break_value()
     }
 
     /// Drops from an incomplete list the blocks that hold no open dominator, and lists further ones in their place.

@@ -20,6 +20,8 @@ use crate::{Result, Workers, memory};
 const PATIENCE_PER_NODE: usize = 64;
 /// With more arcs than this, a group stays with the pseudoflow method.
 const SPARSE_ARCS_PER_NODE: usize = 32;
+/// Comparing more pairs than this one by one takes longer than indexing the demanders.
+const PAIRS_PER_NODE: usize = 12;
 /// In a smaller group, sorting the roots costs more than it saves.
 const SORTED_NODES: usize = 1024;
 /// Roots are sorted into so many bands of height. Within a band they stay in k-d order, which suits the cache.
@@ -33,18 +35,20 @@ pub(crate) struct Implicit<'a> {
     nodes: Vec<u32>,
     forest: Forest,
     arcs: Storage,
+    /// The demanders in trees without supply, and the suppliers in trees with it.
+    ends: [Vec<u32>; 2],
     /// Each root with supply, below its band.
     roots: Vec<u64>,
 }
 
 impl<'a> Implicit<'a> {
     pub fn new(points: &'a Points, warm: Arc<WarmStart>) -> Self {
-        let (places, nodes, forest, arcs, roots) = Default::default();
-        Self { points, warm, places, nodes, forest, arcs, roots }
+        let (places, nodes, forest, arcs, ends, roots) = Default::default();
+        Self { points, warm, places, nodes, forest, arcs, ends, roots }
     }
 
     pub fn bytes_per_node(dimension: usize) -> usize {
-        24 + Forest::BYTES_PER_NODE + Storage::bytes_per_node(dimension)
+        40 + Forest::BYTES_PER_NODE + Storage::bytes_per_node(dimension)
     }
 
     /// Lists the demanders and then the suppliers, each in k-d order. Returns the number of demanders.
@@ -59,6 +63,23 @@ impl<'a> Implicit<'a> {
             *next += 1;
         }
         n_demanders
+    }
+
+    /// Whether an arc may lead from a newly planted tree with supply to one without. If none does, the trees with
+    /// supply are the upper set, as they are in most small groups.
+    fn may_need_flow(&mut self, n_demanders: usize) -> bool {
+        let mut lens = [0; 2];
+        self.ends.iter_mut().for_each(|ends| ends.resize(self.nodes.len(), 0));
+        for (number, &node) in (0..).zip(&self.nodes) {
+            let side = usize::from(number as usize >= n_demanders);
+            self.ends[side][lens[side]] = node;
+            lens[side] += usize::from(self.forest.label(number) as usize == side);
+        }
+        let (heads, tails) = (&self.ends[0][..lens[0]], &self.ends[1][..lens[1]]);
+        let has_arc = |&tail: &u32| {
+            heads[heads.partition_point(|&head| head < tail)..].iter().any(|&head| self.points.is_below(tail, head))
+        };
+        heads.len() * tails.len() > PAIRS_PER_NODE * self.nodes.len() || tails.iter().any(has_arc)
     }
 
     /// The highest roots have the fewest choices, so they choose first. Height is the sum of the ranks.
@@ -96,6 +117,24 @@ impl<'a> Implicit<'a> {
         Ok(None)
     }
 
+    fn cut_by_flow(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
+        let n_demanders = self.separate(nodes, costs);
+        let is_arc = |tail, head| (tail as usize >= n_demanders) & ((head as usize) < n_demanders);
+        let supplies = self.places.iter().map(|&place| -costs[place as usize]);
+        self.forest.plant(supplies, self.warm.parents(&self.nodes, is_arc));
+        let (mut least_upper, mut unfinished) = (1, None);
+        if self.may_need_flow(n_demanders) {
+            self.queue_roots();
+            (least_upper, unfinished) =
+                (UPPER, dispatch!(Level::new(), simd => self.solve(simd, n_demanders, workers))?);
+        }
+        self.warm.remember(&self.nodes, &self.forest);
+        for (node, &place) in (0..).zip(&self.places) {
+            upper[place as usize] = self.forest.label(node) >= least_upper;
+        }
+        unfinished.map_or(Ok(()), |graph| self.finish_by_dinic(&graph, costs, upper, workers))
+    }
+
     /// Cuts afresh the nodes that are not yet known to be in the upper set.
     fn finish_by_dinic(&self, graph: &Adjacency, costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
         memory::ensure(24 * costs.len() + Dinic::bytes(costs.len(), graph.targets().len()))?;
@@ -111,16 +150,11 @@ impl<'a> Implicit<'a> {
 
 impl CutSolver for Implicit<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        let n_demanders = self.separate(nodes, costs);
-        let is_arc = |tail, head| (tail as usize >= n_demanders) & ((head as usize) < n_demanders);
-        let supplies = self.places.iter().map(|&place| -costs[place as usize]);
-        self.forest.plant(supplies, self.warm.parents(&self.nodes, is_arc));
-        self.queue_roots();
-        let unfinished = dispatch!(Level::new(), simd => self.solve(simd, n_demanders, workers))?;
-        self.warm.remember(&self.nodes, &self.forest);
-        for (node, &place) in (0..).zip(&self.places) {
-            upper[place as usize] = self.forest.label(node) == UPPER;
-        }
-        unfinished.map_or(Ok(()), |graph| self.finish_by_dinic(&graph, costs, upper, workers))
+        // No supply reaches the nodes before the first supplier, and none leaves those after the last demander.
+        let start = costs.iter().position(|&cost| cost < 0).unwrap_or(costs.len());
+        let end = costs.iter().rposition(|&cost| cost >= 0).map_or(0, |last| last + 1);
+        upper[..start].fill(false);
+        upper[end..].fill(true);
+        self.cut_by_flow(&nodes[start..end], &costs[start..end], &mut upper[start..end], workers)
     }
 }

@@ -35,7 +35,7 @@ pub struct Forest {
     amounts: Vec<Cost>,
     /// The sibling before each node.
     previous: Vec<u32>,
-    /// The nodes as they were planted, each before its parent.
+    /// The nodes that were planted with a parent, each before it.
     order: Vec<u32>,
     buckets: Vec<Bucket>,
     /// No root waits above this label.
@@ -55,7 +55,8 @@ impl Forest {
         self.nodes.clear();
         self.nodes.extend(parents.chain([NONE]).map(|parent| Node { parent, first_child: NONE, next: NONE, label: 0 }));
         self.gather_excess();
-        let n_ones = self.link_and_label();
+        self.link_and_label();
+        let n_ones = self.nodes.iter().map(|node| node.label).sum();
         self.buckets.clear();
         self.buckets.extend([self.spare() - n_ones, n_ones].map(|count| Bucket { count, first: NONE }));
         (self.highest, self.work) = (0, 0);
@@ -69,46 +70,42 @@ impl Forest {
 
     /// Passes each node's excess to its parent, from the leaves up, or else makes the node a root.
     fn gather_excess(&mut self) {
-        let spare = self.spare();
         let Self { nodes, amounts, previous: n_waiting, order, .. } = self;
+        // A root waits for itself, and so never takes a turn.
         memory::refill(n_waiting, nodes.len(), 0);
-        nodes.iter().for_each(|node| n_waiting[node.parent.min(spare) as usize] += 1);
-        order.resize(nodes.len(), 0);
-        let mut len = 0;
-        for node in 0..spare {
-            order[len] = node;
-            len += usize::from(n_waiting[node as usize] == 0);
+        for (number, &Node { parent, .. }) in (0..).zip(&*nodes) {
+            n_waiting[select_unpredictable(parent == NONE, number, parent) as usize] += 1;
         }
-        for done in 0..spare as usize {
-            debug_assert!(done < len, "the parents form a cycle");
+        order.resize(nodes.len(), 0);
+        let (mut done, mut len) = (0, 0);
+        for (node, &count) in (0..).zip(&*n_waiting) {
+            order[len] = node;
+            len += usize::from(count == 0);
+        }
+        while done < len {
             let node = order[done];
-            let (parent, excess) = (nodes[node as usize].parent.min(spare), amounts[node as usize]);
-            let is_kept = (parent != spare) & ((parent < node) == (excess > 0));
+            let (parent, excess) = (nodes[node as usize].parent, amounts[node as usize]);
+            let is_kept = (parent < node) == (excess > 0);
             amounts[parent as usize] += select_unpredictable(is_kept, excess, 0);
             amounts[node as usize] = select_unpredictable(is_kept, excess.abs(), excess);
             nodes[node as usize].parent = select_unpredictable(is_kept, parent, NONE);
             n_waiting[parent as usize] -= 1;
             order[len] = parent;
-            len += usize::from(n_waiting[parent as usize] == 0);
+            (done, len) = (done + 1, len + usize::from(n_waiting[parent as usize] == 0));
         }
+        order.truncate(len);
     }
 
-    /// Gives each node its siblings and its root's label, from the roots down. Returns the count of label 1.
-    fn link_and_label(&mut self) -> u32 {
-        let (spare, mut n_ones) = (self.spare(), 0);
-        let Self { nodes, amounts, previous, order, .. } = self;
-        for &node in order[..spare as usize].iter().rev() {
-            let parent = nodes[node as usize].parent.min(spare);
-            let Node { first_child, label, .. } = nodes[parent as usize];
-            let as_root = (u32::from(amounts[node as usize] > 0), NONE);
-            let (label, next) = select_unpredictable(parent == spare, as_root, (label, first_child));
-            nodes[parent as usize].first_child = node;
-            (nodes[node as usize].label, nodes[node as usize].next) = (label, next);
-            previous[node as usize] = NONE;
-            previous[next.min(spare) as usize] = node;
-            n_ones += label;
+    /// Gives each node its siblings and its root's label, from the roots down.
+    fn link_and_label(&mut self) {
+        self.nodes.iter_mut().zip(&self.amounts).for_each(|(node, &amount)| node.label = u32::from(amount > 0));
+        for place in (0..self.order.len()).rev() {
+            let node = self.order[place];
+            if let Some(parent) = self.parent(node) {
+                self.attach(node, parent);
+                self.node(node).label = self.label(parent);
+            }
         }
-        n_ones
     }
 
     #[inline(always)]
