@@ -25,15 +25,29 @@ pub(super) struct Frontier<'g> {
     splits: Vec<Split>,
     /// The highest `max_splits - 1` of their bottlenecks.
     leaders: BinaryHeap<Reverse<Priority>>,
-    /// By bottleneck and position.
-    uncut: BTreeMap<(Priority, u32), Group<'g>>,
+    /// By bottleneck, size and position.
+    uncut: BTreeMap<(Priority, usize, u32), Group<'g>>,
+    /// The nodes of the roots.
+    n_nodes: usize,
 }
 
 impl<'g> Frontier<'g> {
     pub fn new(roots: Vec<Group<'g>>, max_splits: usize) -> Self {
-        let uncut =
-            roots.into_iter().filter(|root| !root.is_atom()).map(|root| ((Priority::MAX, root.start), root)).collect();
-        Self { max_splits, splits: Vec::new(), leaders: BinaryHeap::new(), uncut }
+        let n_nodes = roots.iter().map(|root| root.nodes.len()).sum();
+        let (splits, leaders, uncut) = Default::default();
+        let mut frontier = Self { max_splits, splits, leaders, uncut, n_nodes };
+        // Where every split is wanted, all bottlenecks tie, so the largest groups start first.
+        frontier.add(if frontier.is_unlimited() { 0 } else { Priority::MAX }, roots);
+        frontier
+    }
+
+    fn is_unlimited(&self) -> bool {
+        self.max_splits >= self.n_nodes
+    }
+
+    fn add(&mut self, bottleneck: Priority, groups: impl IntoIterator<Item = Group<'g>>) {
+        let open = groups.into_iter().filter(|group| !group.is_atom());
+        self.uncut.extend(open.map(|group| ((bottleneck, group.nodes.len(), group.start), group)));
     }
 
     /// The most promising group with its bottleneck, unless it can add nothing.
@@ -52,8 +66,7 @@ impl<'g> Frontier<'g> {
         if self.leaders.len() >= self.max_splits {
             self.leaders.pop();
         }
-        let open = parts.into_iter().filter(|part| !part.is_atom());
-        self.uncut.extend(open.map(|part| ((bottleneck, part.start), part)));
+        self.add(bottleneck, parts);
     }
 
     /// Cuts a wave of groups for each round of calls to the loss.
@@ -73,10 +86,8 @@ impl<'g> Frontier<'g> {
 
     /// Gives each thread, as it comes free, the most promising group.
     pub fn grow_steadily(self, grower: &Grower, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
-        let n_nodes: usize = self.uncut.values().map(|root| root.nodes.len()).sum();
-        let is_unlimited = self.max_splits >= n_nodes;
-        let subtree_nodes =
-            if is_unlimited { (n_nodes / (SUBTREES_PER_THREAD * workers.count())).max(TASK_NODES) } else { 0 };
+        let share = self.n_nodes / (SUBTREES_PER_THREAD * workers.count());
+        let subtree_nodes = if self.is_unlimited() { share.max(TASK_NODES) } else { 0 };
         let job = Job {
             grower,
             loss,

@@ -50,7 +50,8 @@ pub struct Points {
     pub(super) stratum_ranks: Vec<i32>,
     stratum_starts: Vec<u32>,
     node_of_row: Vec<u32>,
-    /// With two ordered columns, each node's position by stratum, second rank and first rank.
+    /// A number for each node that never falls on the way up. With two ordered columns it is the node's position by
+    /// stratum, second rank and first rank. With more it is the mean of the ranks.
     heights: Vec<u32>,
 }
 
@@ -81,7 +82,10 @@ impl Points {
             match points.dimension() {
                 0 | 1 => {}
                 2 => points.heights = points.heights_by_second_rank(),
-                _ => points.renumber(&points.kd_order(workers)?),
+                _ => {
+                    points.renumber(&points.kd_order(workers)?);
+                    points.heights = points.mean_ranks();
+                }
             }
             Ok(points)
         })
@@ -142,6 +146,11 @@ impl Points {
             *height += 1;
         }
         heights
+    }
+
+    fn mean_ranks(&self) -> Vec<u32> {
+        let mean = |ranks: &[i32]| ranks.iter().map(|&rank| rank as u64).sum::<u64>() / ranks.len() as u64;
+        self.ranks.chunks_exact(self.dimension()).map(|ranks| mean(ranks) as u32).collect()
     }
 
     /// The nodes, which must be in lexicographic order, rearranged into k-d order within each stratum.

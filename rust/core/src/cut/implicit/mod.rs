@@ -6,6 +6,7 @@
 mod arcs;
 mod labels;
 
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use fearless_simd::{Level, Simd, dispatch};
@@ -35,16 +36,16 @@ pub(crate) struct Implicit<'a> {
     nodes: Vec<u32>,
     forest: Forest,
     arcs: Storage,
-    /// The demanders in trees without supply, and the suppliers in trees with it.
-    ends: [Vec<u32>; 2],
+    /// Room to sort nodes into demanders and suppliers.
+    sides: [Vec<u32>; 2],
     /// Each root with supply, below its band.
     roots: Vec<u64>,
 }
 
 impl<'a> Implicit<'a> {
     pub fn new(points: &'a Points, warm: Arc<WarmStart>) -> Self {
-        let (places, nodes, forest, arcs, ends, roots) = Default::default();
-        Self { points, warm, places, nodes, forest, arcs, ends, roots }
+        let (places, nodes, forest, arcs, sides, roots) = Default::default();
+        Self { points, warm, places, nodes, forest, arcs, sides, roots }
     }
 
     pub fn bytes_per_node(dimension: usize) -> usize {
@@ -52,43 +53,54 @@ impl<'a> Implicit<'a> {
     }
 
     /// Lists the demanders and then the suppliers, each in k-d order. Returns the number of demanders.
+    ///
+    /// It leaves out the demanders that are lower than every supplier, and the suppliers that are higher than every
+    /// demander. Those have no arcs, and with little noise they are many.
     fn separate(&mut self, nodes: &[u32], costs: &[Cost]) -> usize {
-        let n_demanders = costs.iter().filter(|&&cost| cost >= 0).count();
-        self.places.resize(nodes.len(), 0);
-        self.nodes.resize(nodes.len(), 0);
-        let mut next = [0, n_demanders];
-        for (place, (&node, &cost)) in nodes.iter().zip(costs).enumerate() {
-            let next = &mut next[usize::from(cost < 0)];
-            (self.places[*next], self.nodes[*next]) = (place as u32, node);
-            *next += 1;
+        let heights = self.points.heights();
+        let marked = || nodes.iter().zip(costs).map(|(&node, &cost)| (heights[node as usize], cost < 0));
+        let (mut lowest_supplier, mut highest_demander) = (u32::MAX, 0);
+        for (height, is_supplier) in marked() {
+            lowest_supplier = lowest_supplier.min(select_unpredictable(is_supplier, height, u32::MAX));
+            highest_demander = highest_demander.max(select_unpredictable(is_supplier, 0, height));
         }
-        n_demanders
+        self.sides.iter_mut().for_each(|side| side.resize(nodes.len(), 0));
+        let mut lens = [0; 2];
+        for ((height, is_supplier), place) in marked().zip(0..) {
+            let side = usize::from(is_supplier);
+            self.sides[side][lens[side]] = place;
+            lens[side] += usize::from((lowest_supplier <= height) & (height <= highest_demander));
+        }
+        self.places.clear();
+        self.sides.iter().zip(lens).for_each(|(side, len)| self.places.extend_from_slice(&side[..len]));
+        self.nodes.clear();
+        self.nodes.extend(self.places.iter().map(|&place| nodes[place as usize]));
+        lens[0]
     }
 
     /// Whether an arc may lead from a newly planted tree with supply to one without. If none does, the trees with
     /// supply are the upper set, as they are in most small groups.
     fn may_need_flow(&mut self, n_demanders: usize) -> bool {
         let mut lens = [0; 2];
-        self.ends.iter_mut().for_each(|ends| ends.resize(self.nodes.len(), 0));
+        self.sides.iter_mut().for_each(|side| side.resize(self.nodes.len(), 0));
         for (number, &node) in (0..).zip(&self.nodes) {
             let side = usize::from(number as usize >= n_demanders);
-            self.ends[side][lens[side]] = node;
+            self.sides[side][lens[side]] = node;
             lens[side] += usize::from(self.forest.label(number) as usize == side);
         }
-        let (heads, tails) = (&self.ends[0][..lens[0]], &self.ends[1][..lens[1]]);
+        let (heads, tails) = (&self.sides[0][..lens[0]], &self.sides[1][..lens[1]]);
         let has_arc = |&tail: &u32| {
             heads[heads.partition_point(|&head| head < tail)..].iter().any(|&head| self.points.is_below(tail, head))
         };
         heads.len() * tails.len() > PAIRS_PER_NODE * self.nodes.len() || tails.iter().any(has_arc)
     }
 
-    /// The highest roots have the fewest choices, so they choose first. Height is the sum of the ranks.
+    /// The highest roots have the fewest choices, so they choose first.
     fn queue_roots(&mut self) {
         self.roots.clear();
         self.roots.extend(self.forest.roots_with_supply().map(u64::from));
         if self.nodes.len() >= SORTED_NODES {
-            let ranks = |root: u64| self.points.ranks_of(self.nodes[root as usize]);
-            let height = |root: u64| ranks(root).iter().map(|&rank| rank as u64).sum::<u64>();
+            let height = |root: u64| u64::from(self.points.heights()[self.nodes[root as usize] as usize]);
             let heights = self.roots.iter().map(|&root| height(root));
             let (low, high) = heights.fold((u64::MAX, 0), |(low, high), height| (low.min(height), high.max(height)));
             let band_height = high.saturating_sub(low) / BANDS + 1;
@@ -117,7 +129,22 @@ impl<'a> Implicit<'a> {
         Ok(None)
     }
 
-    fn cut_by_flow(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
+    /// Cuts afresh the nodes that are not yet known to be in the upper set.
+    fn finish_by_dinic(&self, graph: &Adjacency, costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
+        memory::ensure(24 * costs.len() + Dinic::bytes(costs.len(), graph.targets().len()))?;
+        let place = |node: u32| self.places[node as usize] as usize;
+        let open: Vec<u32> = (0..self.nodes.len() as u32).filter(|&node| !upper[place(node)]).collect();
+        let costs: Vec<Cost> = open.iter().map(|&node| costs[place(node)]).collect();
+        let mut marks = vec![false; open.len()];
+        Dinic::new(graph).cut(&open, &costs, &mut marks, workers)?;
+        open.iter().zip(marks).for_each(|(&node, mark)| upper[place(node)] = mark);
+        Ok(())
+    }
+}
+
+impl CutSolver for Implicit<'_> {
+    fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
+        upper.iter_mut().zip(costs).for_each(|(upper, &cost)| *upper = cost < 0);
         let n_demanders = self.separate(nodes, costs);
         let is_arc = |tail, head| (tail as usize >= n_demanders) & ((head as usize) < n_demanders);
         let supplies = self.places.iter().map(|&place| -costs[place as usize]);
@@ -133,28 +160,5 @@ impl<'a> Implicit<'a> {
             upper[place as usize] = self.forest.label(node) >= least_upper;
         }
         unfinished.map_or(Ok(()), |graph| self.finish_by_dinic(&graph, costs, upper, workers))
-    }
-
-    /// Cuts afresh the nodes that are not yet known to be in the upper set.
-    fn finish_by_dinic(&self, graph: &Adjacency, costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        memory::ensure(24 * costs.len() + Dinic::bytes(costs.len(), graph.targets().len()))?;
-        let place = |node: u32| self.places[node as usize] as usize;
-        let open: Vec<u32> = (0..costs.len() as u32).filter(|&node| !upper[place(node)]).collect();
-        let costs: Vec<Cost> = open.iter().map(|&node| costs[place(node)]).collect();
-        let mut marks = vec![false; open.len()];
-        Dinic::new(graph).cut(&open, &costs, &mut marks, workers)?;
-        open.iter().zip(marks).for_each(|(&node, mark)| upper[place(node)] = mark);
-        Ok(())
-    }
-}
-
-impl CutSolver for Implicit<'_> {
-    fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        // No supply reaches the nodes before the first supplier, and none leaves those after the last demander.
-        let start = costs.iter().position(|&cost| cost < 0).unwrap_or(costs.len());
-        let end = costs.iter().rposition(|&cost| cost >= 0).map_or(0, |last| last + 1);
-        upper[..start].fill(false);
-        upper[end..].fill(true);
-        self.cut_by_flow(&nodes[start..end], &costs[start..end], &mut upper[start..end], workers)
     }
 }
