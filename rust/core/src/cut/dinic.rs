@@ -184,6 +184,20 @@ impl<'a> Dinic<'a> {
         }
     }
 
+    /// Leaves labelled the nodes that the unspent supply can reach. Returns the number of phases.
+    fn maximize_flow(&mut self, costs: &[Cost], workers: &Workers) -> Result<usize> {
+        self.excess.clear();
+        self.excess.extend(costs.iter().map(|cost| -cost));
+        let mut n_phases = 0;
+        while self.run_phase(workers)? {
+            n_phases += 1;
+            if SINGLE_PHASES.contains(&n_phases) && n_phases % SINGLE_PERIOD == 0 {
+                self.run_single_phase((n_phases / SINGLE_PERIOD).is_multiple_of(2), workers)?;
+            }
+        }
+        Ok(n_phases)
+    }
+
     fn clear_labels(&mut self) {
         memory::refill(&mut self.level, self.excess.len(), NONE);
         memory::refill(&mut self.next_arc, self.excess.len(), 0);
@@ -235,16 +249,37 @@ impl<'a> Dinic<'a> {
 impl CutSolver for Dinic<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
         self.load(nodes, workers)?;
-        self.excess.clear();
-        self.excess.extend(costs.iter().map(|cost| -cost));
-        let mut n_phases = 0;
-        while self.run_phase(workers)? {
-            n_phases += 1;
-            if SINGLE_PHASES.contains(&n_phases) && n_phases % SINGLE_PERIOD == 0 {
-                self.run_single_phase(n_phases / SINGLE_PERIOD % 2 == 0, workers)?;
-            }
-        }
+        self.maximize_flow(costs, workers)?;
         upper.iter_mut().zip(&self.level).for_each(|(upper, &level)| *upper = level != NONE);
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_zigzag_takes_few_phases_whichever_way_it_flows_and_is_numbered() {
+        let (length, workers) = (4000, Workers::default());
+        let nodes: Vec<u32> = (0..length).collect();
+        let mut shuffled = nodes.clone();
+        fastrand::Rng::with_seed(4).shuffle(&mut shuffled);
+        for (numbers, sign) in [(&nodes, 1), (&nodes, -1), (&shuffled, 1)] {
+            let ends = numbers.windows(2).zip(0..).map(|(pair, place)| (pair[place % 2], pair[1 - place % 2]));
+            let zigzag = Adjacency::from_pairs(nodes.len(), ends);
+            // A million on every edge would balance all but a small surplus, which one half owes the other.
+            let mut costs = vec![0; nodes.len()];
+            for (&node, place) in numbers.iter().zip(0..) {
+                let surplus = if place < length / 2 { sign } else { -sign };
+                let n_edges = if place == 0 || place == length - 1 { 1 } else { 2 };
+                costs[node as usize] = (2 * Cost::from(place % 2) - 1) * n_edges * 1_000_000 - surplus;
+            }
+            let mut dinic = Dinic::new(&zigzag);
+            dinic.load(&nodes, &workers).unwrap();
+            let n_phases = dinic.maximize_flow(&costs, &workers).unwrap();
+            assert!(dinic.excess.iter().all(|&excess| excess == 0));
+            assert!(n_phases < 100, "{n_phases} phases");
+        }
     }
 }

@@ -1,8 +1,6 @@
 //! The cut on a stored graph, by the pseudoflow method. A cut that drags on is handed to [`Dinic`].
 
-use std::sync::Arc;
-
-use super::pseudoflow::{Forest, Network, UPPER, WarmStart};
+use super::pseudoflow::{Forest, LastForest, Network, UPPER, WarmStart};
 use super::{Cost, CutSolver, Dinic};
 use crate::order::Adjacency;
 use crate::{NONE, Result, Workers, memory};
@@ -39,7 +37,7 @@ pub(crate) struct Stored<'a> {
     successors: &'a Adjacency,
     /// For each node of the graph its number in the group, or `NONE`.
     number_of: Vec<u32>,
-    warm: Arc<WarmStart>,
+    warm: WarmStart,
     /// The nodes of the group that need flow, and their places in it.
     nodes: Vec<u32>,
     places: Vec<u32>,
@@ -50,12 +48,12 @@ pub(crate) struct Stored<'a> {
 }
 
 impl<'a> Stored<'a> {
-    pub fn new(successors: &'a Adjacency, warm: Arc<WarmStart>) -> Self {
+    pub fn new(successors: &'a Adjacency, last: LastForest) -> Self {
         let (nodes, places, roots, edges, forest, dinic) = Default::default();
         Self {
             successors,
             number_of: vec![NONE; successors.n_nodes()],
-            warm,
+            warm: WarmStart::new(last),
             nodes,
             places,
             roots,

@@ -7,12 +7,11 @@ mod arcs;
 mod labels;
 
 use std::hint::select_unpredictable;
-use std::sync::Arc;
 
 use fearless_simd::{Level, Simd, dispatch};
 
 use self::arcs::{Arcs, SUPPLIERS_PER_TASK, Storage};
-use super::pseudoflow::{Forest, UPPER, WarmStart};
+use super::pseudoflow::{Forest, LastForest, UPPER, WarmStart};
 use super::{Cost, CutSolver, Dinic};
 use crate::order::{Adjacency, Points};
 use crate::{Result, Workers, memory};
@@ -30,7 +29,7 @@ const BANDS: u64 = 16;
 
 pub(crate) struct Implicit<'a> {
     points: &'a Points,
-    warm: Arc<WarmStart>,
+    warm: WarmStart,
     /// Places in the group: the demanders, then the suppliers. Forest and arcs number nodes in this order.
     places: Vec<u32>,
     nodes: Vec<u32>,
@@ -43,9 +42,9 @@ pub(crate) struct Implicit<'a> {
 }
 
 impl<'a> Implicit<'a> {
-    pub fn new(points: &'a Points, warm: Arc<WarmStart>) -> Self {
+    pub fn new(points: &'a Points, last: LastForest) -> Self {
         let (places, nodes, forest, arcs, sides, roots) = Default::default();
-        Self { points, warm, places, nodes, forest, arcs, sides, roots }
+        Self { points, warm: WarmStart::new(last), places, nodes, forest, arcs, sides, roots }
     }
 
     pub fn bytes_per_node(dimension: usize) -> usize {
