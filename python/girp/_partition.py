@@ -113,13 +113,13 @@ class Partition:
         return self.tree.leaf_values(step)[np.searchsorted(self.tree.leaf_groups(step), np.arange(step + 1))]
 
     def summary(self, step: int) -> dict[str, AnyArray]:
-        counted, groups, values = self.weights > 0, self.tree.leaf_groups(step), self.tree.leaf_values(step)
-        leaves, weights = self.leaf_of_row[counted], self.weights[counted]
-        losses, group = self.unchanged_loss()._checked_formula("value", values[leaves], self.y[counted]), groups[leaves]
+        counted, fits = self.weights > 0, self.group_values(step)
+        group, weights = self.tree.leaf_groups(step)[self.leaf_of_row[counted]], self.weights[counted]
+        losses = self.unchanged_loss()._checked_formula("value", fits[group], self.y[counted])
         totals = np.bincount(group, weights)
         return {
             "group": np.arange(step + 1),
-            "fit": self.group_values(step),
+            "fit": fits,
             "rows": np.bincount(group),
             "weight": totals,
             "loss": np.bincount(group, weights / totals[group] * losses),
