@@ -29,10 +29,12 @@ docs: .venv/built .venv/group-docs
 bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/peers.py
 	$(BIN)/python benches/serving.py
+	$(BIN)/python benches/million.py
 
 accuracy: .venv/built .venv/group-bench
 	$(BIN)/python benches/paper.py
 	$(BIN)/python benches/accuracy.py
+	$(BIN)/python benches/battery.py
 	$(BIN)/python benches/distributions.py
 
 # Runs every benchmark once, on small inputs, and judges no time.

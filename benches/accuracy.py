@@ -1,6 +1,6 @@
 """Test deviance and time of girp beside monotone boosting, on public tables. Each model gets one thread.
 
-Deviances and times are given as ratios to those of a tuned and bagged LightGBM.
+Deviances and times are given as ratios to those of bagged LightGBM.
 """
 
 import argparse
@@ -14,14 +14,14 @@ import girp
 import lightgbm
 import numpy as np
 from scipy.special import rel_entr
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.model_selection import KFold
-from tables import SOURCES, Task, load
+from tables import FRESH_LARGE, FRESH_SMALL, LARGE, SMALL, Task, load
 from threadpoolctl import threadpool_limits
 
 Predict = Callable[[Any], Any]
 # Keeps one row that a model calls impossible from deciding the comparison.
 FLOOR = 1e-6
+SETS = {"fresh-small": FRESH_SMALL, "fresh-large": FRESH_LARGE, "small": SMALL, "large": LARGE}
 
 
 def deviance(loss: str, predictions: Any, y: Any) -> float:
@@ -32,38 +32,33 @@ def deviance(loss: str, predictions: Any, y: Any) -> float:
     return float(np.mean(rel_entr(y, means) + (rel_entr(1 - y, 1 - means) if loss == "bernoulli" else means - y)))
 
 
-def tuned_lightgbm(task: Task, X: Any, y: Any) -> Predict:
-    """Try large and small trees, each stopped by five-fold cross-validation, and average the better one's folds."""
+def bagged_lightgbm(task: Task, X: Any, y: Any) -> Predict:
+    """Average five models that cross-validation stops together. On a small table, try two sizes of tree."""
 
-    def cross_validated(leaves: int, rows_in_leaf: int) -> tuple[float, Any]:
-        settings = {
-            "objective": {"squared": "l2", "bernoulli": "binary"}.get(task.loss, task.loss),
-            "monotone_constraints": task.codes,
-            "monotone_constraints_method": "advanced",
-            "num_leaves": leaves,
-            "min_data_in_leaf": rows_in_leaf,
-            "learning_rate": 0.08,
-            "bagging_fraction": 0.7,
-            "bagging_freq": 1,
-            "num_threads": 1,
-            "verbose": -1,
-        }
-        stopping = [lightgbm.early_stopping(25, verbose=False)]
+    def cross_validated(rounds: int, patience: int, **settings: Any) -> tuple[float, Any]:
+        objective = {"squared": "l2", "bernoulli": "binary"}.get(task.loss, task.loss)
+        settings |= {"objective": objective, "monotone_constraints": task.codes, "num_threads": 1, "verbose": -1}
+        stopping = [lightgbm.early_stopping(patience, verbose=False)]
         found = lightgbm.cv(
-            settings, lightgbm.Dataset(X, y), 1200, stratified=False, callbacks=stopping, return_cvbooster=True
+            settings, lightgbm.Dataset(X, y), rounds, stratified=False, callbacks=stopping, return_cvbooster=True
         )
         return next(curve[-1] for name, curve in found.items() if name.endswith("mean")), found["cvbooster"]
 
-    _, folds = min(cross_validated(31, 20), cross_validated(5, 5), key=lambda trial: trial[0])
+    if task.is_large:
+        _, folds = cross_validated(3000, 30, num_leaves=63, monotone_constraints_method="intermediate")
+    else:
+        careful = {
+            "monotone_constraints_method": "advanced",
+            "learning_rate": 0.08,
+            "subsample": 0.7,
+            "bagging_freq": 1,
+        }
+        sizes = (31, 20), (5, 5)
+        trials = (
+            cross_validated(1200, 25, num_leaves=count, min_data_in_leaf=rows, **careful) for count, rows in sizes
+        )
+        _, folds = min(trials, key=lambda trial: trial[0])
     return lambda new: np.mean(folds.predict(new, num_iteration=folds.best_iteration), axis=0)
-
-
-def histogram_boosting(task: Task, X: Any, y: Any) -> Predict:
-    options = {"monotonic_cst": task.codes, "early_stopping": True, "max_iter": 1000, "random_state": 0}
-    if task.loss == "bernoulli":
-        classifier = HistGradientBoostingClassifier(**options).fit(X, y)
-        return lambda new: classifier.predict_proba(new)[:, 1]
-    return HistGradientBoostingRegressor(task.loss.replace("squared", "squared_error"), **options).fit(X, y).predict
 
 
 def cross_validated_path(task: Task, X: Any, y: Any) -> Predict:
@@ -76,13 +71,13 @@ def ensemble(task: Task, X: Any, y: Any) -> Predict:
 
 
 def measure(task: Task, method: Callable[[Task, Any, Any], Predict]) -> tuple[float, float, Any]:
-    """Return the mean test deviance, the time to fit, and the last fold's predictor."""
+    """Return the mean test deviance, the time to fit and predict, and the last fold's predictor."""
     deviances, seconds = [], 0.0
     for train, test in task.folds():
         start = time.perf_counter()
         predict = method(task, task.X.iloc[train], task.y[train])
-        seconds += time.perf_counter() - start
         deviances.append(deviance(task.loss, predict(task.X.iloc[test]), task.y[test]))
+        seconds += time.perf_counter() - start
     return float(np.mean(deviances)), seconds, predict
 
 
@@ -95,37 +90,34 @@ def seconds_to_predict(task: Task, predict: Predict) -> float:
 def compare(name: str) -> list[float]:
     """Print a line of the table, and return its ratios."""
     task, file = load(name), io.BytesIO()
-    ours, theirs = measure(task, ensemble), measure(task, tuned_lightgbm)
+    ours, theirs = measure(task, ensemble), measure(task, bagged_lightgbm)
     path = measure(task, cross_validated_path)[0] if task.is_ordered else np.nan
-    ratios = [
-        ours[0] / theirs[0],
-        path / theirs[0],
-        measure(task, histogram_boosting)[0] / theirs[0],
-        ours[1] / theirs[1],
-    ]
-    # LightGBM predicts with five models; the comparison is with one of them.
-    ratios.append(seconds_to_predict(task, ours[2]) / (seconds_to_predict(task, theirs[2]) / 5))
+    predicting = seconds_to_predict(task, ours[2]) / seconds_to_predict(task, theirs[2])
+    ratios = [ours[0] / theirs[0], path / theirs[0], ours[1] / theirs[1], predicting]
     ours[2].__self__.save(file)
-    cells = " | ".join("" if np.isnan(ratio) else f"{ratio:.2f}" for ratio in ratios)
-    print(
-        f"| {name} | {task.X.shape[0]:,} x {task.X.shape[1]} | {task.loss} | {cells} | {file.tell() // 1000} kB |",
-        flush=True,
-    )
+    size, megabytes = f"{len(task.y):,} x {len(task.codes)}", file.tell() / 1e6
+    print(f"| {name} | {size} | {task.loss} | {as_cells(ratios)} | {megabytes:.2f} MB |", flush=True)
     return ratios
+
+
+def as_cells(ratios: Any) -> str:
+    return " | ".join(f"{ratio:.3f}" if ratio > 0 else "" for ratio in ratios)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=list(SOURCES))
-    print(
-        "| Table | Size | Loss | Ensemble | Path | scikit-learn | Time to fit | Time to predict | File |\n"
-        + "| --- " * 9
-        + "|"
-    )
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        means = np.exp(np.nanmean(np.log([compare(name) for name in parser.parse_args().tables]), axis=0))
-    print(f"| Geometric mean | | | {' | '.join(f'{mean:.3f}' for mean in means)} | |")
+    parser.add_argument("sets", nargs="*", default=list(SETS), help=f"any of {', '.join(SETS)}, or a table's name")
+    for name in parser.parse_args().sets:
+        print(
+            f"\n| {name} | Size | Loss | Ensemble | Path | Time to fit | Time to predict | File |\n"
+            + "| --- " * 8
+            + "|"
+        )
+        ratios = np.array([compare(table) for table in SETS.get(name, [name])])
+        print(f"| Geometric mean | | | {as_cells(np.exp(np.nanmean(np.log(ratios), axis=0)))} | |")
+        print(f"| Worst | | | {as_cells(np.nanmax(ratios, axis=0))} | |")
 
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        main()

@@ -97,14 +97,16 @@ def with_outliers(rng, d, factor):
 
 @pytest.mark.parametrize("d", [1, 4])
 @pytest.mark.parametrize("loss", ["huber", "absolute"])
+@pytest.mark.filterwarnings("ignore:outliers have set the default delta")
 def test_a_step_that_fits_an_outlier_warns(rng, d, loss):
     X, y = with_outliers(rng, d, 20)
     with pytest.warns(UserWarning, match="gross outliers.*tolerance.*min_group_size.*fit_ensemble"):
         girp.fit(X, y, loss).best_step(X, y)
     with pytest.warns(UserWarning, match="gross outliers"):
         girp.GIRPRegressorCV(loss, cv=[(np.arange(1500), np.arange(1500))]).fit(X, y)
+    path = girp.fit(X, y, loss, min_group_size=20)
     with warnings.catch_warnings(action="error"):
-        girp.fit(X, y, loss, min_group_size=20).best_step(X, y)
+        path.best_step(X, y)
 
 
 @pytest.mark.parametrize("d", [1, 3, 6])

@@ -29,7 +29,7 @@ def messy(rng, n):
             "constant": 1.0,
         }
     )
-    signal = 3 * np.minimum(dose, 1 - age) + np.sin(7 * hour) * (town < 2) + (dose > 0.5) * (day < 0.5)
+    signal = 3 * np.minimum(dose, 1 - age) + np.sin(7 * hour) * (town < 2) + (dose > 0.5) * (day > 0.5)
     return frame.mask(rng.uniform(size=frame.shape) < 0.05), signal - 1
 
 
@@ -47,9 +47,9 @@ def test_every_loss_gives_a_monotone_model_that_beats_a_constant(rng, loss):
 
 def test_it_is_monotone_against_the_data(rng):
     X = rng.uniform(size=(3000, 3))
-    model = girp.fit_ensemble(
-        X, np.sin(9 * X[:, 0] * X[:, 1]) + (X[:, 2] > 0.5) * np.cos(9 * X[:, 0]), monotonic_cst=[1, -1, 0]
-    )
+    y = np.sin(9 * X[:, 0] * X[:, 1]) + (X[:, 2] > 0.5) * np.cos(9 * X[:, 0])
+    with pytest.warns(UserWarning, match="oppose"):
+        model = girp.fit_ensemble(X, y, monotonic_cst=[1, -1, 0])
     surface = model.predict(np.stack(np.meshgrid(*[np.linspace(-0.1, 1.1, 50)] * 3, indexing="ij"), -1).reshape(-1, 3))
     assert np.diff(surface.reshape(50, 50, 50), axis=0).min() >= 0 >= np.diff(surface.reshape(50, 50, 50), axis=1).max()
 

@@ -20,8 +20,16 @@ class Ensemble(Benchmark):
 
 
 class EnsemblePrediction(Benchmark):
-    def setup(self) -> None:
-        self.model, (self.X, _) = girp.fit_ensemble(*problem("correlated", 10_000)), problem("correlated", seed=1)
+    """A model of 100,000 rows predicts as many new ones."""
 
-    def time_predict(self) -> None:
-        self.model.predict(self.X)
+    def setup_cache(self) -> girp.IsotonicEnsemble:
+        return girp.fit_ensemble(*problem("correlated"))
+
+    def setup(self, model: girp.IsotonicEnsemble) -> None:
+        self.X, _ = problem("correlated", seed=1)
+
+    def time_predict(self, model: girp.IsotonicEnsemble) -> None:
+        model.predict(self.X)
+
+    def peakmem_predict(self, model: girp.IsotonicEnsemble) -> None:
+        self.time_predict(model)

@@ -4,6 +4,7 @@ from typing import Any, Protocol, final
 import numpy as np
 from numpy.typing import NDArray
 
+from girp._ensemble import Bagging
 from girp._typing import Floats, Indices, Interval, Record
 
 VERSION: str
@@ -72,19 +73,26 @@ class Additive:
     @staticmethod
     def interpolate(order: Order, fits: Floats, shapes: Sequence[int]) -> Additive: ...
     @staticmethod
-    def fit_ensemble(
+    def from_record(record: Record, shapes: Sequence[int]) -> Additive: ...
+    def to_record(self) -> Record: ...
+    def predict(self, matrix: Floats, threads: int) -> Floats: ...
+
+@final
+class Ensemble:
+    @staticmethod
+    def fit(
         matrix: Floats,
         shapes: Sequence[int],
         rows: tuple[Floats, Floats],
         kernel: Kernel,
-        bounds: Interval,
-        bagging: tuple[int, Indices | None, int],
+        bounds: tuple[Interval, Interval],
+        bagging: Bagging,
         watch: tuple[int, Callable[[float], object] | None],
-    ) -> tuple[Additive, Floats]: ...
+    ) -> tuple[Ensemble, Floats, list[int], bool]: ...
     @property
-    def n_tables(self) -> int: ...
+    def n_trees(self) -> int: ...
     @staticmethod
-    def from_record(record: Record, shapes: Sequence[int]) -> Additive: ...
+    def from_record(record: Record, shapes: Sequence[int]) -> Ensemble: ...
     def to_record(self) -> Record: ...
     def predict(self, matrix: Floats, threads: int) -> Floats: ...
 

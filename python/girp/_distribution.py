@@ -10,7 +10,7 @@ from girp import _core
 from girp._ensemble import IsotonicEnsemble, fit_ensemble
 from girp._inputs.arrays import read_column, read_vector
 from girp._inputs.encoding import Encoding
-from girp._inputs.options import EVERYWHERE, count_threads, read_count
+from girp._inputs.options import EVERYWHERE, count_threads, read_choice, read_count
 from girp._inputs.schema import Encoded, Schema
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
@@ -21,6 +21,7 @@ from girp._space import Space
 from girp._storage.records import require, take
 from girp._typing import AnyArray, Floats, Record, TableLike
 from girp._warnings import warn_if_scattered
+from girp._weights import WEIGHT_TYPES
 
 # A chance that misses a level by less than this has only been rounded.
 _ROUNDING = 1e-12
@@ -213,6 +214,7 @@ def fit_distribution(
     y: TableLike,
     *,
     sample_weight: TableLike = None,
+    weight_type: str = "auto",
     monotonic_cst: Any = 1,
     max_thresholds: int = 256,
     index: bool = False,
@@ -232,6 +234,8 @@ def fit_distribution(
         Numbers, or ordered categories.
     sample_weight : array-like of shape (n,), optional
         Not negative.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        As in `fit_ensemble`. It matters only with ``index=True``, since the exact fit uses only the ratios of weights.
     monotonic_cst : int, sequence of int, dict or "auto", default=1
         As in `fit`, or with ``index=True`` as in `fit_ensemble`.
     max_thresholds : int, default=256
@@ -263,6 +267,7 @@ def fit_distribution(
     )
     if not isinstance(index, bool | np.bool_):
         raise TypeError(f"index must be True or False, got {index!r}")
+    read_choice(weight_type, "weight_type", WEIGHT_TYPES)
     column = read_column(y, "y", table.n_rows)
     response = Encoding(column.kind, column.labels) if column.kind == "ordered categories" else Encoding()
     y, ensemble = column.values if response.labels else y, None
@@ -270,8 +275,11 @@ def fit_distribution(
         if index:
             # The ensemble takes nearly all the time, and reports its own end.
             options = {"sample_weight": sample_weight, "monotonic_cst": monotonic_cst, "n_jobs": n_jobs}
-            ensemble, report = fit_ensemble(table, y, progress=report or False, **options), None
-            table, monotonic_cst = open_table(ensemble.oob_prediction, "X"), 1
+            ensemble, report = (
+                fit_ensemble(table, y, weight_type=weight_type, progress=report or False, **options),
+                None,
+            )
+            table, monotonic_cst = open_table(_index_by_cell(ensemble, X), "X"), 1
         problem = Problem.read(table, y, "squared", sample_weight, monotonic_cst, EVERYWHERE, threads)
         problem = problem.take(problem.weights > 0)
         points = _core.Order.of_points(problem.matrix, problem.schema.codes, threads)
@@ -291,6 +299,13 @@ def fit_distribution(
     space = Space(problem.schema, points, np.arange(len(nodes), dtype=np.uint32), n_jobs)
     rows = ensemble._sketch if ensemble else sketch(problem.matrix)
     return IsotonicDistribution(space, chances, thresholds, response, ensemble, rows)
+
+
+def _index_by_cell(ensemble: IsotonicEnsemble, X: TableLike) -> Floats:
+    """Give equal rows one index. The slight differences between them would sort their responses by chance."""
+    _, cell, counts = np.unique(ensemble.predict(X), return_inverse=True, return_counts=True)
+    means: Floats = np.bincount(cell, ensemble.oob_prediction) / counts
+    return means[cell]
 
 
 def _choose_thresholds(y: Floats, weights: Floats, limit: int) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 
 from girp import _core
 from girp._inputs.arrays import read_column
-from girp._inputs.options import count_threads, read_count, read_interval
+from girp._inputs.options import count_threads, read_choice, read_count, read_interval
 from girp._inputs.schema import Schema
-from girp._inputs.table import open_table
+from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.grid import Grid
 from girp._losses.objective import counted
@@ -18,6 +18,8 @@ from girp._progress import Report, reporting
 from girp._result import SingleModel, View, count, sketch
 from girp._storage.records import take, take_value
 from girp._typing import Floats, Indices, Interval, Record, TableLike
+from girp._warnings import warn_of_ensemble
+from girp._weights import WEIGHT_TYPES, resolve_weight_type
 
 # Far more than ever helps, and few enough that a slip does not run for days.
 _MAX_BAGS = 1000
@@ -35,7 +37,7 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
     """
 
     _columns: Schema
-    _additive: _core.Additive
+    _model: _core.Ensemble
     _grid: Grid | None
     _sketch: Floats
     _loss_name: str
@@ -72,17 +74,17 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
         return self._predict_encoded(self._schema.encode(X, allow_missing=True).matrix)
 
     def _predict_encoded(self, matrix: Floats) -> Floats:
-        predictions = self._additive.predict(matrix, count_threads(self._n_jobs))
+        predictions = self._model.predict(matrix, count_threads(self._n_jobs))
         return self._grid.round(predictions) if self._grid else predictions
 
     def __repr__(self) -> str:
-        tables, features = count(self._additive.n_tables, "table"), count(len(self._schema.codes), "feature")
-        return f"<IsotonicEnsemble: {tables}, {self._loss_name}, {features}>"
+        trees, features = count(self._model.n_trees, "tree"), count(len(self._schema.codes), "feature")
+        return f"<IsotonicEnsemble: {trees}, {self._loss_name}, {features}>"
 
     def _to_record(self) -> Record:
         return {
             "schema": self._schema.to_record(),
-            "additive": self._additive.to_record(),
+            "model": self._model.to_record(),
             "grid": self._grid and self._grid.to_record(),
             "sketch": self._sketch,
             "loss": self._loss_name,
@@ -91,9 +93,9 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
     @classmethod
     def _from_record(cls, record: Record, loss: Loss | None, n_jobs: int | None) -> Self:
         schema, grid = Schema.from_record(record["schema"]), Grid.from_record(record["grid"])
-        additive = _core.Additive.from_record(record["additive"], schema.shapes)
+        model = _core.Ensemble.from_record(record["model"], schema.shapes)
         rows = take(record, "sketch", np.float64, None, len(schema.codes))
-        return cls(schema, additive, grid, rows, take_value(record, "loss", str), n_jobs)
+        return cls(schema, model, grid, rows, take_value(record, "loss", str), n_jobs)
 
     def _unsaved(self) -> dict[str, Any]:
         return {"loss": None, "n_jobs": self._n_jobs}
@@ -109,6 +111,7 @@ def fit_ensemble(
     loss: Loss | str = "squared",
     *,
     sample_weight: TableLike = None,
+    weight_type: str = "auto",
     monotonic_cst: Any = 1,
     bounds: tuple[float | None, float | None] = (None, None),
     n_bags: int = 10,
@@ -119,8 +122,8 @@ def fit_ensemble(
 ) -> IsotonicEnsemble:
     """Fit a monotone model for prediction, on a table that may have missing values and unconstrained columns.
 
-    Each bag leaves out a fifth of the rows. On the others it fits a smooth additive model, and then adds small
-    exact isotonic tables for the interactions. The rows left out decide when to stop, so there is nothing to tune.
+    Each bag leaves out a fifth of the rows. On the others it fits a smooth additive model, and then adds trees
+    whose leaves are exact isotonic fits. The rows left out decide what is kept, so there is nothing to tune.
 
     Parameters
     ----------
@@ -131,7 +134,11 @@ def fit_ensemble(
     loss : Loss or str, default="squared"
         As in `fit`. Predicted rates and probabilities never reach 0 or 1.
     sample_weight : array-like of shape (n,), optional
-        Not negative. For a rate, give the exposure here.
+        Not negative. For a rate, give the exposure here, and for a share the number of trials.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        "frequency": a weight counts observations, so larger weights are more evidence. "relative": only their ratios
+        matter, as with survey weights. "auto" takes them as frequencies if the table is a frequency table, or if
+        shares or rates times their weights are whole numbers.
     monotonic_cst : int, sequence of int, dict or "auto", default=1
         As in scikit-learn: 1 rises, -1 falls, and 0 is no constraint. Text and unordered categories need 0.
         A dict gives 0 to the columns that it leaves out. "auto" finds a direction for every column that has an order.
@@ -170,38 +177,55 @@ def fit_ensemble(
     interval, threads, table = read_interval(bounds, "bounds"), count_threads(n_jobs), open_table(X, "X")
     if read_count(n_bags, "n_bags", 1) > _MAX_BAGS:
         raise ValueError(f"n_bags must be at most {_MAX_BAGS}, got {n_bags}")
-    bagging = int(n_bags), None if groups is None else _read_groups(groups, table.n_rows), _read_seed(random_state)
+    labels, seed = None if groups is None else _read_groups(groups, table.n_rows), _read_seed(random_state)
+    read_choice(weight_type, "weight_type", WEIGHT_TYPES)
     with reporting(progress) as report:
         problem = Problem.read(table, y, loss, sample_weight, monotonic_cst, interval, threads, is_exact=False)
-        return fit_bags(problem, interval, bagging, n_jobs, report)
+        bagging = Bagging(int(n_bags), labels, resolve_weight_type(problem, weight_type), seed)
+        return _fit_bags(problem, table, interval, bagging, n_jobs, report)
 
 
-def fit_bags(
-    problem: Problem,
-    bounds: Interval,
-    bagging: tuple[int, Indices | None, int],
-    n_jobs: int | None,
-    report: Report | None,
+@dataclasses.dataclass(frozen=True)
+class Bagging:
+    """How the rows are divided among the bags."""
+
+    n_bags: int
+    groups: Indices | None
+    weight_type: str
+    seed: int
+
+
+def _fit_bags(
+    problem: Problem, table: Table, bounds: Interval, bagging: Bagging, n_jobs: int | None, report: Report | None
 ) -> IsotonicEnsemble:
-    """`bagging` holds the number of bags, each row's group and the seed."""
     loss, schema, matrix, weights = problem.loss, problem.schema, problem.matrix, problem.weights
-    grid, function = loss._fit_grid(bounds), loss._as_function(problem.y, weights, bounds)
-    loss._refuse_unfittable(counted(problem.y, weights), function.bounds)
-    low, high = np.clip(loss._supported_fits(problem.y, weights), *function.bounds)
-    additive, out_of_bag = _core.Additive.fit_ensemble(
-        matrix,
-        schema.shapes,
-        (function.y, weights),
-        function.kernel,
-        (low, high),
-        bagging,
-        (count_threads(n_jobs), report),
+    function, y = loss._as_function(problem.y, weights, bounds), counted(problem.y, weights)
+    loss._refuse_unfittable(y, function.bounds)
+    supported = loss._supported_fits(problem.y, weights, bagging.weight_type != "relative")
+    rows, watch = (function.y, weights), (count_threads(n_jobs), report)
+    fitted, out_of_bag, opposed, is_cut_short = _core.Ensemble.fit(
+        matrix, schema.shapes, rows, function.kernel, (supported, function.bounds), bagging, watch
     )
-    model = IsotonicEnsemble(schema, additive, grid, sketch(counted(matrix, weights)), repr(loss), n_jobs)
+    warn_of_ensemble([table.describe(column) for column in opposed], is_cut_short)
+    grid = _grid_off_poles(loss, y, bounds)
+    model = IsotonicEnsemble(schema, fitted, grid, sketch(counted(matrix, weights)), repr(loss), n_jobs)
     never_left_out = np.isnan(out_of_bag)
     out_of_bag[never_left_out] = model._predict_encoded(matrix[never_left_out])
     model._out_of_bag = grid.round(out_of_bag) if grid else out_of_bag
     return model
+
+
+def _grid_off_poles(loss: Loss, y: Floats, bounds: Interval) -> Grid | None:
+    """Return the grid of the loss, less an end at which some response would have an infinite loss."""
+    if not (grid := loss._fit_grid(bounds)):
+        return None
+    ends = np.array(grid.steps)
+    for side, inwards in enumerate((1, -1)):
+        is_open = np.isfinite(ends[side]) and ends[0] < ends[1]
+        if is_open and np.isinf(loss._checked_formula("value", grid.to_fits(np.full(len(y), ends[side])), y)).any():
+            ends[side] += inwards
+    low, high = grid.to_fits(ends).tolist()
+    return Grid.within(grid.step, (low, high))
 
 
 def _read_groups(groups: TableLike, n_rows: int) -> Indices:

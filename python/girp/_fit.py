@@ -223,7 +223,9 @@ def fit_graph(
     """
     settings = Settings.read(bounds, max_splits, min_group_size, solver, n_jobs, ("auto", "dinic"))
     with reporting(progress) as report:
-        loss, y, weights = read_responses(as_loss(loss), y, sample_weight, None)
+        given = as_loss(loss)
+        loss, y, weights = read_responses(given, y, sample_weight, None)
+        loss._off_grid._warn_of_defaults(given._off_grid, y, weights)
         order = _core.Order.of_edges(len(y), read_edges(edges, len(y)))
         tree, gains, leaf_of_node, converged = _grow(order, loss, y, weights, settings, report)
         leaf_of_row = leaf_of_node[order.node_of_row()]

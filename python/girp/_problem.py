@@ -39,6 +39,7 @@ class Problem:
         given = as_loss(loss)
         loss, y, weights = read_responses(given, y, sample_weight, table.n_rows)
         schema, matrix = read_features(table, monotonic_cst, is_exact=is_exact)
+        loss._off_grid._warn_of_defaults(given._off_grid, y, weights)
         problem = cls(schema, matrix, y, weights, loss, given)
         return problem._with_directions(bounds, threads) if is_auto(monotonic_cst) else problem
 

@@ -63,3 +63,17 @@ def warn_if_outliers_are_fitted(step: int, fits: Floats, y: Floats, trend: Float
             "prediction. Choose an earlier step with tolerance=0.002, fit with a larger min_group_size such as 20, "
             "or use girp.fit_ensemble."
         )
+
+
+def warn_of_ensemble(opposed_columns: list[str], is_cut_short: bool) -> None:
+    if opposed_columns:
+        warn(
+            f"the data plainly oppose the direction that monotonic_cst gives to {', '.join(opposed_columns)}, so the "
+            "model makes little use of it. Check the sign of the code, which for two classes refers to the later "
+            "one. Give 0 for no constraint."
+        )
+    if is_cut_short:
+        warn(
+            "the ensemble reached its limit on rounds while the rows left out still gained, so a better model exists. "
+            "Add columns for the interactions that you know of, such as a product or a difference of two others."
+        )

@@ -23,6 +23,7 @@ from girp._path import IsotonicPath, read_tolerance
 from girp._problem import Problem
 from girp._progress import reporting
 from girp._typing import Floats, TableLike
+from girp._weights import resolve_weight_type
 
 
 class PathEstimator(BaseEstimator):  # type: ignore[misc]
@@ -86,10 +87,11 @@ class CrossValidated(PathEstimator):
         tolerance, settings = read_tolerance(self.tolerance), self._settings()
         folds = list(splitter.split(problem.y if isinstance(X, Mapping) else X, problem.y, groups))
         loss = None if self.validation_loss is None else as_loss(self.validation_loss, "validation_loss")
-        losses = cross_validate(problem, settings, folds, len(path), loss, self.rule)
+        are_counts = resolve_weight_type(problem) != "relative"
+        losses = cross_validate(problem, settings, folds, len(path), loss, self.rule, are_counts)
         self._keep(path, path._choose_step(losses, tolerance))
         self.cv_loss_ = losses
-        low, high = np.clip(path.loss._supported_fits(problem.y, problem.weights), *settings.bounds)
+        low, high = np.clip(path.loss._supported_fits(problem.y, problem.weights, are_counts), *settings.bounds)
         self._prediction_range = EVERYWHERE if path.loss._fit_grid(settings.bounds) else (float(low), float(high))
 
     def get_metadata_routing(self) -> Any:

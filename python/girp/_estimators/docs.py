@@ -11,6 +11,7 @@ _TYPES = {
     "max_splits": "int, optional",
     "min_group_size": "int, default=1",
     "solver": '{"auto", "implicit", "dag"}, default="auto"',
+    "weight_type": '{"auto", "frequency", "relative"}, default="auto"',
     "n_bags": "int, default=10",
     "random_state": "int, numpy.random.Generator, numpy.random.RandomState or None, default=0",
     "n_jobs": "int, optional",
@@ -34,7 +35,7 @@ _PARTS = {
     + """
 rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
     As in `IsotonicPath.predict`.""",
-    "ensemble_options": _as_in("fit_ensemble", "monotonic_cst bounds n_bags random_state n_jobs progress"),
+    "ensemble_options": _as_in("fit_ensemble", "weight_type monotonic_cst bounds n_bags random_state n_jobs progress"),
     "cv_options": """cv : int, splitter or iterable, default=5
     As in scikit-learn. An integer does not shuffle, so pass a splitter that does if the rows are sorted.
 validation_loss : Loss or str, optional

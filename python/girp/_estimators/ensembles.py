@@ -14,9 +14,13 @@ from girp._typing import Floats, TableLike
 
 
 class _EnsembleEstimator(BaseEstimator):  # type: ignore[misc]
+    # Pickles from before this parameter existed lack it.
+    weight_type = "auto"
+
     def __init__(
         self,
         *,
+        weight_type: str = "auto",
         monotonic_cst: Any = 1,
         bounds: tuple[float | None, float | None] = (None, None),
         n_bags: int = 10,
@@ -24,6 +28,7 @@ class _EnsembleEstimator(BaseEstimator):  # type: ignore[misc]
         n_jobs: int | None = None,
         progress: Any = False,
     ) -> None:
+        self.weight_type = weight_type
         self.monotonic_cst = monotonic_cst
         self.bounds = bounds
         self.n_bags = n_bags
@@ -73,6 +78,7 @@ class GIRPEnsembleRegressor(RegressorMixin, _EnsembleEstimator):  # type: ignore
         self,
         loss: Loss | str = "squared",
         *,
+        weight_type: str = "auto",
         monotonic_cst: Any = 1,
         bounds: tuple[float | None, float | None] = (None, None),
         n_bags: int = 10,
@@ -81,6 +87,7 @@ class GIRPEnsembleRegressor(RegressorMixin, _EnsembleEstimator):  # type: ignore
         progress: Any = False,
     ) -> None:
         super().__init__(
+            weight_type=weight_type,
             monotonic_cst=monotonic_cst,
             bounds=bounds,
             n_bags=n_bags,

@@ -26,7 +26,13 @@ class _Stop:
 
 
 def cross_validate(
-    problem: Problem, settings: Settings, folds: list[Fold], n_steps: int, loss: Loss | None, rule: str
+    problem: Problem,
+    settings: Settings,
+    folds: list[Fold],
+    n_steps: int,
+    loss: Loss | None,
+    rule: str,
+    are_counts: bool,
 ) -> Floats:
     """Return the held-out loss of each step: by `loss`, or else by each fold's training loss."""
     y, weights = problem.y, problem.weights
@@ -35,7 +41,7 @@ def cross_validate(
         raise ValueError("cv gives no fold with positive sample_weight in both its training and its held-out rows")
     loss = loss and read_responses(loss._with_settings(problem.loss._to_record()), y, weights, None)[0]
     # Off the poles of a likelihood, no one row's loss is infinite.
-    supported = (loss or problem.loss)._supported_fits(y, weights)
+    supported = (loss or problem.loss)._supported_fits(y, weights, are_counts)
 
     at_once = min(settings.threads, len(folds))
     # The default backend would count processes, of which a daemon process may have none.

@@ -54,6 +54,8 @@ class Loss(ABC):
     _resists_outliers = False
     # Whether a group's best fit is its weighted mean.
     _fits_means = False
+    # For a likelihood of counted events, what the weight of a share or a rate measures.
+    _event_unit: str | None = None
 
     @abstractmethod
     def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
@@ -174,8 +176,8 @@ class Loss(ABC):
             raise ValueError(f"bounds {bounds} leave no fit within the domain {self.domain} of {self!r}")
         return max(low, bounds[0]), min(high, bounds[1])
 
-    def _supported_fits(self, y: Floats, weights: Floats) -> Interval:
-        """Return the predictions that so much data can support."""
+    def _supported_fits(self, y: Floats, weights: Floats, are_counts: bool) -> Interval:
+        """Return the predictions that so much data can support. If the weights `are_counts`, their scale matters."""
         return -math.inf, math.inf
 
     def _takes_rows(self, y: Floats) -> bool:
@@ -192,6 +194,10 @@ class Loss(ABC):
     def _with_defaults(self, y: Floats, weights: Floats) -> Self:
         """Return the loss with any setting that depends on the data filled in."""
         return self
+
+    def _warn_of_defaults(self, given: "Loss", y: Floats, weights: Floats) -> None:
+        """Warn if a setting that this loss took from the data, since `given` left it open, is a bad one."""
+        return None
 
     def _with_settings(self, record: Record) -> Self:
         """Return the loss with any such setting taken from the record of a fitted loss of its kind."""

@@ -155,8 +155,8 @@ class OnGrid(Loss):
     def _open_domain(self) -> Interval:
         return self.loss._open_domain()
 
-    def _supported_fits(self, y: Floats, weights: Floats) -> Interval:
-        return self.loss._supported_fits(y, weights)
+    def _supported_fits(self, y: Floats, weights: Floats, are_counts: bool) -> Interval:
+        return self.loss._supported_fits(y, weights, are_counts)
 
     def _takes_rows(self, y: Floats) -> bool:
         return self.loss._takes_rows(y)

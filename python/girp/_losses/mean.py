@@ -14,15 +14,15 @@ class MeanLoss(BuiltInLoss):
 
     _fits_means = True
 
-    def _supported_fits(self, y: Floats, weights: Floats) -> Interval:
+    def _supported_fits(self, y: Floats, weights: Floats, are_counts: bool) -> Interval:
         """Stay half an event short of the poles of the likelihood."""
-        y, weights = y[weights > 0], weights[weights > 0] / weights.max()
-        low, high = self.domain
-        # Where rows are outcomes, an event is the lightest row; where they are amounts, the smallest one seen.
-        events = weights if np.isfinite(high) else (weights * y)[y > 0]
+        y, unit, weights = y[weights > 0], 1 / weights.max(), weights[weights > 0] / weights.max()
+        (low, high), one_row = self.domain, min(unit, weights.min()) if are_counts else weights.min()
+        # An event is one observation or one count, or the smallest amount seen.
+        events = np.r_[(weights * y)[y > 0], [one_row] * bool(self._event_unit)]
         if len(events) == 0:
             return low + 1e-15, high
-        half_event = max(float(events.min()) / 2 / (weights.sum() + weights.min()), 1e-15 * y.max(), 1e-300)
+        half_event = max(float(events.min()) / 2 / (math.fsum(weights) + one_row), 1e-15 * y.max(), 1e-300)
         return low + half_event, high - half_event
 
 
@@ -48,6 +48,7 @@ class Poisson(MeanLoss):
     """
 
     domain = (0.0, math.inf)
+    _event_unit = "exposure"
 
     def _refuse_bad_responses(self, y: Floats) -> None:
         self._require(y >= 0, y, "non-negative")
@@ -64,6 +65,7 @@ class Bernoulli(MeanLoss):
     """
 
     domain = (0.0, 1.0)
+    _event_unit = "trials"
 
     def _refuse_bad_responses(self, y: Floats) -> None:
         self._require((y >= 0) & (y <= 1), y, "between 0 and 1")

@@ -8,8 +8,13 @@ from typing import Self
 import numpy as np
 
 from girp import _core
+from girp._losses.base import Loss
 from girp._losses.built_in import BuiltInLoss
 from girp._typing import Floats, Record
+from girp._warnings import warn
+
+# Without gross outliers, a standard deviation stays within these multiples of the middle 90% and 50% of the values.
+_USUAL_DELTA = 2, 20
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,19 @@ class Huber(BuiltInLoss):
     def _with_defaults(self, y: Floats, weights: Floats) -> Self:
         is_open = self.delta is None and y.ndim == 1
         return self._with_delta(_standard_deviation(y, weights) or 1.0) if is_open else self
+
+    def _warn_of_defaults(self, given: Loss, y: Floats, weights: Floats) -> None:
+        if not isinstance(given, Huber) or given.delta is not None or self.delta is None:
+            return
+        order = np.argsort(y)
+        through = np.cumsum(weights[order] / weights.max())
+        low, lower, upper, high = y[order[np.searchsorted(through, through[-1] * np.array([0.05, 0.25, 0.75, 0.95]))]]
+        if any(0 < limit < self.delta for limit in (_USUAL_DELTA[0] * (high - low), _USUAL_DELTA[1] * (upper - lower))):
+            warn(
+                f"outliers have set the default delta of Huber to {self.delta:.4g}, the standard deviation of y, while "
+                f"90% of y lies within a range of {high - low:.4g}. The loss then hardly resists them. Give a delta "
+                'near the usual residual, as in girp.Huber(delta), or use the loss "absolute".'
+            )
 
     def _with_settings(self, record: Record) -> Self:
         is_open = self.delta is None and record["name"] == "Huber" and record["settings"]

@@ -1,6 +1,7 @@
 //! Additive models, and their parts as plain data for saving.
 
-use girp_core::additive::{self, Bagging, Blend, Curve, Data, Optimum, Shape, Term};
+use girp_core::gam::{self, Data, LastStep};
+use girp_core::model::{self, Blend, Curve, Shape, Term};
 use numpy::prelude::*;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
@@ -82,15 +83,30 @@ impl<'py> TermRecord<'py> {
 /// A model as a dict.
 #[derive(FromPyObject, IntoPyObject)]
 #[pyo3(from_item_all)]
-struct Record<'py> {
+pub struct AdditiveRecord<'py> {
     terms: Vec<TermRecord<'py>>,
     tables: Option<TablesRecord<'py>>,
     link: Option<CurveArray<'py>>,
 }
 
+impl<'py> AdditiveRecord<'py> {
+    pub fn new(py: Python<'py>, model: &model::Additive) -> PyResult<Self> {
+        let terms = model.terms().iter().map(|term| TermRecord::new(py, term)).collect::<PyResult<_>>()?;
+        let tables = (!model.tables().tables().is_empty()).then(|| TablesRecord::new(py, model.tables()));
+        Ok(Self { terms, tables, link: model.link().map(|link| write_curve(py, link)).transpose()? })
+    }
+
+    pub fn read(&self, shapes: &[Shape]) -> PyResult<model::Additive> {
+        let terms = self.terms.iter().map(TermRecord::read).collect::<PyResult<_>>()?;
+        let link = self.link.as_ref().map(read_curve).transpose()?;
+        let tables = self.tables.as_ref().map(|tables| tables.read(shapes)).transpose()?.unwrap_or_default();
+        model::Additive::new(shapes, terms, tables, link).map_err(to_exception)
+    }
+}
+
 /// A rising link of a sum of terms.
 #[pyclass(frozen, module = "girp._core")]
-pub struct Additive(pub additive::Additive);
+pub struct Additive(pub model::Additive);
 
 #[pymethods]
 impl Additive {
@@ -105,65 +121,31 @@ impl Additive {
         threads: usize,
     ) -> PyResult<Self> {
         let (py, order, shapes) = (order.py(), order.get(), read_shapes(&shapes));
-        let optimum = Optimum { points: order.points()?, fits: fits.as_slice()? };
+        let optimum = LastStep { points: order.points()?, fits: fits.as_slice()? };
         let (y, weights) = (rows[0].as_slice()?, rows[1].as_slice()?);
         Watch::new(order.size, threads)
-            .run(py, |runtime| additive::fit_guide(optimum, &shapes, y, weights, kernel.objective(), runtime).map(Self))
+            .run(py, |runtime| gam::fit_guide(optimum, &shapes, y, weights, kernel.objective(), runtime).map(Self))
     }
 
     /// The guide for one monotone column, from the fit of each node.
     #[staticmethod]
     fn interpolate(order: &Order, fits: PyReadonlyArray1<f64>, shapes: Vec<i8>) -> PyResult<Self> {
-        let optimum = Optimum { points: order.points()?, fits: fits.as_slice()? };
-        additive::interpolate(optimum, &read_shapes(&shapes)).map(Self).map_err(to_exception)
-    }
-
-    /// An ensemble, and each row's prediction by the bags that left it out.
-    #[staticmethod]
-    fn fit_ensemble<'py>(
-        matrix: PyReadonlyArray2<'py, f64>,
-        shapes: Vec<i8>,
-        rows: [PyReadonlyArray1<f64>; 2],
-        kernel: &Kernel,
-        bounds: [f64; 2],
-        bagging: (usize, Option<PyReadonlyArray1<u32>>, u64),
-        watch: (usize, Option<Py<PyAny>>),
-    ) -> PyResult<(Self, Array<'py, f64>)> {
-        let (py, matrix, shapes) = (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes));
-        let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()? };
-        let groups = bagging.1.as_ref().map(|groups| groups.as_slice()).transpose()?;
-        let bagging = Bagging { n_bags: bagging.0, groups, seed: bagging.2 };
-        // Even a small table may take many rounds.
-        let ensemble = Watch { size: usize::MAX, threads: watch.0, progress: watch.1.as_ref() }
-            .run(py, |runtime| additive::fit_ensemble(data, kernel.objective(), interval(bounds), bagging, runtime))?;
-        Ok((Self(ensemble.model), ensemble.out_of_bag.into_pyarray(py)))
-    }
-
-    #[getter]
-    fn n_tables(&self) -> usize {
-        self.0.tables().tables().len()
+        let optimum = LastStep { points: order.points()?, fits: fits.as_slice()? };
+        gam::interpolate(optimum, &read_shapes(&shapes)).map(Self).map_err(to_exception)
     }
 
     #[staticmethod]
-    fn from_record(record: Record, shapes: Vec<i8>) -> PyResult<Self> {
-        let terms = record.terms.iter().map(TermRecord::read).collect::<PyResult<_>>()?;
-        let link = record.link.as_ref().map(read_curve).transpose()?;
-        let shapes = read_shapes(&shapes);
-        let tables = record.tables.map(|tables| tables.read(&shapes)).transpose()?.unwrap_or_default();
-        additive::Additive::new(&shapes, terms, tables, link).map(Self).map_err(to_exception)
+    fn from_record(record: AdditiveRecord, shapes: Vec<i8>) -> PyResult<Self> {
+        record.read(&read_shapes(&shapes)).map(Self)
     }
 
-    fn to_record<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
-        let terms = self.0.terms().iter().map(|term| TermRecord::new(py, term)).collect::<PyResult<_>>()?;
-        let tables = (self.n_tables() > 0).then(|| TablesRecord::new(py, self.0.tables()));
-        Ok(Record { terms, tables, link: self.0.link().map(|link| write_curve(py, link)).transpose()? })
+    fn to_record<'py>(&self, py: Python<'py>) -> PyResult<AdditiveRecord<'py>> {
+        AdditiveRecord::new(py, &self.0)
     }
 
     fn predict<'py>(&self, matrix: PyReadonlyArray2<'py, f64>, threads: usize) -> PyResult<Array<'py, f64>> {
-        // Sixteen tables take about as long as one column.
-        let size = matrix.len() + matrix.shape()[0] * (self.n_tables() / 16);
         let (py, matrix) = (matrix.py(), row_major(&matrix)?);
-        Ok(Watch::new(size, threads).run(py, |runtime| self.0.predict(matrix, runtime))?.into_pyarray(py))
+        Ok(Watch::new(matrix.len(), threads).run(py, |runtime| self.0.predict(matrix, runtime))?.into_pyarray(py))
     }
 }
 
@@ -180,6 +162,6 @@ pub fn find_falling(
     let (py, matrix, shapes) = (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes));
     let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()? };
     let found = Watch::new(matrix.len(), threads)
-        .run(py, |runtime| additive::find_directions(data, kernel.objective(), interval(bounds), runtime))?;
+        .run(py, |runtime| gam::find_directions(data, kernel.objective(), interval(bounds), runtime))?;
     Ok(found.into_iter().map(|shape| shape == Shape::Falling).collect())
 }

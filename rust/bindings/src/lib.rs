@@ -5,11 +5,13 @@
 
 mod additive;
 mod distribution;
+mod ensemble;
 mod fit;
 mod loss;
 mod order;
 mod path;
 mod tables;
+mod trees;
 mod watch;
 
 use girp_core::loss::Interval;
@@ -33,6 +35,7 @@ mod _core {
     use super::{
         additive::{Additive, find_falling},
         distribution::{Predictor, fit_distribution},
+        ensemble::Ensemble,
         fit::{distinct_samples, fit, pool},
         loss::Kernel,
         order::{DominanceIndex, Order},

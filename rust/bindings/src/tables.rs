@@ -1,20 +1,14 @@
-//! The tables of an ensemble, as flat arrays for saving.
+//! The tables of an ensemble in format 2, as flat arrays for saving.
 
-use girp_core::additive::{Axis, Cut, Shape, Table, Tables};
+use girp_core::model::{BinRange, Shape, Table, Tables};
 use numpy::PyArray1;
 use numpy::prelude::*;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::Array;
+use crate::trees::AxisRecord;
 use crate::watch::to_exception;
-
-#[derive(FromPyObject, IntoPyObject)]
-#[pyo3(from_item_all)]
-struct AxisRecord<'py> {
-    column: usize,
-    marks: Array<'py, f64>,
-}
 
 /// The cuts and the cells of all the tables stand end to end.
 #[derive(FromPyObject, IntoPyObject)]
@@ -31,9 +25,8 @@ pub struct TablesRecord<'py> {
 
 impl<'py> TablesRecord<'py> {
     pub fn new(py: Python<'py>, tables: &Tables) -> Self {
-        let axis = |Axis { column, marks }: &Axis| AxisRecord { column: *column, marks: marks.to_pyarray(py) };
-        let (axes, tables) = (tables.axes().iter().map(axis).collect(), tables.tables().iter());
-        let pack = |cut: &Cut| cut.axis << 16 | u32::from(cut.low) << 8 | u32::from(cut.high);
+        let (axes, tables) = (AxisRecord::list(py, tables.axes()), tables.tables().iter());
+        let pack = |cut: &BinRange| cut.axis << 16 | u32::from(cut.low) << 8 | u32::from(cut.high);
         Self {
             axes,
             depths: PyArray1::from_iter(py, tables.clone().map(|table| table.cuts.len() as u8)),
@@ -44,11 +37,10 @@ impl<'py> TablesRecord<'py> {
     }
 
     pub fn read(&self, shapes: &[Shape]) -> PyResult<Tables> {
-        let axis = |record: &AxisRecord| Ok(Axis { column: record.column, marks: record.marks.to_vec()? });
-        let axes = self.axes.iter().map(axis).collect::<PyResult<_>>()?;
+        let axes = self.axes.iter().map(|axis| axis.read(shapes)).collect::<PyResult<_>>()?;
         let (depths, steps) = (self.depths.to_vec()?, self.steps.to_vec()?);
         let (mut cuts, mut cells) = (self.cuts.to_vec()?.into_iter(), self.cells.to_vec()?.into_iter());
-        let unpack = |word: u32| Cut { axis: word >> 16, low: (word >> 8) as u8, high: word as u8 };
+        let unpack = |word: u32| BinRange { axis: word >> 16, low: (word >> 8) as u8, high: word as u8 };
         let table = |(&depth, &step): (&u8, &f32)| Table {
             cuts: cuts.by_ref().take(depth.into()).map(unpack).collect(),
             cells: cells.by_ref().take(2usize.saturating_pow(depth.into())).collect(),

@@ -6,11 +6,11 @@
 
 use std::sync::Arc;
 
-use crate::additive::locate;
 use crate::chain::pool_adjacent_violators;
 use crate::cut::{Method, Solver};
 use crate::error::require;
 use crate::fit::{Shortcuts, least_squares};
+use crate::model::locate;
 use crate::order::{Neighbours, Order, Points};
 use crate::{Result, Runtime, Samples, memory};
 

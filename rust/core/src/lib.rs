@@ -3,7 +3,8 @@
 //! Data goes one way. [`order`] merges rows into nodes and says which lie below which. [`fit()`] splits
 //! the nodes again and again, with a [`loss`] to give slopes and a [`cut`] solver to find the set that
 //! gains most by moving. The splits form a tree, which [`path`] reads as a sequence of models.
-//! [`additive`] fits the smooth models that predict between the training points, and the ensemble.
+//! [`gam`] fits the smooth models that predict between the training points, [`boost`] adds trees to one to
+//! make an ensemble, and [`model`] predicts from both.
 //! [`distribution`] fits the whole distribution of the response.
 //!
 //! ```
@@ -19,14 +20,16 @@
 //! # Ok::<(), girp_core::Error>(())
 //! ```
 
-pub mod additive;
+pub mod boost;
 mod chain;
 pub mod cut;
 pub mod distribution;
 mod error;
 mod fit;
+pub mod gam;
 pub mod loss;
 pub mod memory;
+pub mod model;
 pub mod order;
 pub mod path;
 mod runtime;

@@ -20,6 +20,9 @@ pub trait Deviance: Send + Sync {
 
     /// As [`Loss::fisher_weight`].
     fn information(&self, t: f64) -> f64;
+
+    /// As [`Loss::keeps_totals`].
+    const KEEPS_TOTALS: bool = true;
 }
 
 impl<D: Deviance> Loss for D {
@@ -46,6 +49,10 @@ impl<D: Deviance> Loss for D {
 
     fn fisher_weight(&self, t: f64) -> Option<f64> {
         Some(self.information(t))
+    }
+
+    fn keeps_totals(&self) -> bool {
+        D::KEEPS_TOTALS
     }
 }
 
@@ -136,6 +143,9 @@ impl Deviance for Bernoulli {
 pub struct Gamma;
 
 impl Deviance for Gamma {
+    /// Its few largest amounts may be most of the total, and would then move every fit by their noise.
+    const KEEPS_TOTALS: bool = false;
+
     fn deviance(&self, t: f64, y: f64) -> f64 {
         if t <= 0.0 { f64::INFINITY } else { (t.ln() - y.ln()) + (y / t - 1.0) }
     }

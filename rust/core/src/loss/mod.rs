@@ -21,6 +21,7 @@ pub use kinked::{EpsilonInsensitive, Hinge, Quantile};
 pub use link::Link;
 pub(crate) use mean::weighted_mean;
 pub use mean::{Bernoulli, Deviance, Gamma, Poisson, Squared, Tweedie};
+pub(crate) use root::{Tangent, newton};
 pub use smooth::{Expectile, Huber, PNorm};
 
 use crate::{Error, Result, Workers, memory};
@@ -156,6 +157,11 @@ pub trait Loss: Formulas {
     /// For a likelihood, its expected curvature at `t` on the scale of the link, up to a constant factor.
     fn fisher_weight(&self, _t: f64) -> Option<f64> {
         None
+    }
+
+    /// Whether an ensemble's fits should add up to the responses.
+    fn keeps_totals(&self) -> bool {
+        false
     }
 
     /// The most by which the curvature exceeds the slope over the residual. IRLS shortens its steps by this.

@@ -55,7 +55,7 @@ fn middle_float(low: f64, high: f64) -> f64 {
 }
 
 /// The derivative of a group's loss at one point.
-pub(super) struct Tangent {
+pub(crate) struct Tangent {
     pub slope: f64,
     /// The sum of the magnitudes of the terms of `slope`.
     pub magnitude: f64,
@@ -65,7 +65,7 @@ pub(super) struct Tangent {
 /// Newton's method for the zero, within `range`, of the slope. Returns it with the curvature there.
 ///
 /// On a piecewise linear slope it lands on the zero as soon as it reaches the right piece.
-pub(super) fn newton(
+pub(crate) fn newton(
     range: Interval,
     near: f64,
     workers: &Workers,

@@ -1,0 +1,236 @@
+//! Turns rows into samples: the independent observations, which a bag either learns from or leaves out.
+//!
+//! Equal rows are usually copies, and make one sample, since a bag must not be judged on a row that it has seen.
+//! But a *coarse* table has so few possible rows that equal ones arise by chance. There each is an observation of its
+//! own, and a count is divided into pieces again. Either way a frequency table gives the samples of its expanded rows.
+
+use fastrand::Rng;
+
+use super::settings::{FEW_ROWS, FILLED_GRID, WINDOW};
+use crate::gam::{Data, effective_count};
+use crate::loss::Sample;
+use crate::model::Shape;
+use crate::order::{Adjacency, group_by_key, rank};
+use crate::sum::normalizer;
+use crate::{NONE, Result, Workers};
+
+/// Exposure is cut into trials so short that the highest rate has an event in only one of so many.
+const TRIALS_PER_EVENT: f64 = 64.0;
+
+/// What a row's weight means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WeightType {
+    /// Only the ratios of weights matter.
+    Relative,
+    /// It counts equal observations.
+    Frequency,
+    /// It counts trials, and the response is the share of them that were events.
+    Trials,
+    /// The response is a count of events divided by it.
+    Exposure,
+}
+
+/// The samples, in random order.
+pub(super) struct Samples {
+    pub samples: Vec<Sample>,
+    /// For each sample, the first of the equal rows that it comes from.
+    pub rows: Vec<u32>,
+    /// For each row, the first of those equal to it, or `NONE` if it has no weight.
+    first_equal: Vec<u32>,
+}
+
+/// Equal observations.
+struct Run {
+    row: u32,
+    total: Sample,
+    count: f64,
+    /// Whether they are equal by chance, and not copies.
+    is_divisible: bool,
+}
+
+impl Samples {
+    pub fn new(
+        data: &Data,
+        weight_type: WeightType,
+        groups: Option<&[u32]>,
+        rng: &mut Rng,
+        workers: &Workers,
+    ) -> Result<Self> {
+        let mut sorted = data.sorted_rows(workers)?;
+        let layout = Layout::new(data, weight_type, &data.copies(&sorted), workers)?;
+        let group = |&row: &u32| groups.map(|groups| groups[row as usize]);
+        sorted.chunk_by_mut(|&a, &b| data.compare(a, b).is_eq()).for_each(|rows| rows.sort_by_key(group));
+        let copies: Vec<&[u32]> =
+            sorted.chunk_by(|a, b| group(a) == group(b) && data.compare(*a, *b).is_eq()).collect();
+        let mut first_equal = vec![NONE; data.y.len()];
+        copies.iter().for_each(|rows| rows.iter().for_each(|&row| first_equal[row as usize] = rows[0]));
+
+        let scale = normalizer(data.weights.iter().copied().fold(0.0, f64::max));
+        let run_of = |(rows, total): (&&[u32], Sample)| {
+            let heaviest = data.weights[rows[rows.len() - 1] as usize];
+            let count = match weight_type {
+                WeightType::Frequency => total.weight / scale,
+                _ if rows.len() == 1 => 1.0,
+                _ => {
+                    effective_count(&rows.iter().map(|&row| data.weights[row as usize] / heaviest).collect::<Vec<_>>())
+                }
+            };
+            // A response that no other cell has is not repeated by chance, unless very often.
+            let is_common =
+                count > FEW_ROWS as f64 || layout.shared_responses.binary_search_by(|y| y.total_cmp(&total.y)).is_ok();
+            Run { row: rows[0], total, count, is_divisible: layout.is_tiny || layout.is_coarse && is_common }
+        };
+        let mut runs: Vec<Run> = copies.iter().zip(data.samples(&copies)).map(run_of).collect();
+        if layout.is_summary && matches!(weight_type, WeightType::Trials | WeightType::Exposure) {
+            let highest = runs.iter().fold(0.0, |highest, run| run.total.y.max(highest));
+            let event = if weight_type == WeightType::Trials { 1.0 } else { TRIALS_PER_EVENT * highest };
+            runs = runs.iter().flat_map(|run| run.by_outcome(event, scale)).collect();
+        }
+        let mut pieces = divide(&runs, WINDOW.max(sorted.len()));
+        rng.shuffle(&mut pieces);
+        let (rows, samples) = pieces.into_iter().unzip();
+        Ok(Self { samples, rows, first_equal })
+    }
+
+    /// The samples of each group that has any, given the group of each row.
+    pub fn by_group(&self, groups: &[u32], workers: &Workers) -> Adjacency {
+        let ranked = rank(&self.rows.iter().map(|&row| groups[row as usize].into()).collect::<Vec<_>>(), workers);
+        group_by_key(&ranked.rank_of_row, ranked.levels.len())
+    }
+
+    /// For each row, the weighted mean of `amounts` over its samples. It is NaN if they have no weight.
+    pub fn mean_by_row(&self, amounts: &[f64], weights: &[f64]) -> Vec<f64> {
+        let mut sums = vec![(0.0, 0.0); self.first_equal.len()];
+        for ((&row, amount), weight) in self.rows.iter().zip(amounts).zip(weights) {
+            sums[row as usize].0 += weight * amount;
+            sums[row as usize].1 += weight;
+        }
+        let mean = |&row: &u32| sums.get(row as usize).map_or(f64::NAN, |(sum, weight)| sum / weight);
+        self.first_equal.iter().map(mean).collect()
+    }
+}
+
+impl Run {
+    /// The trials that had the response `event` and those that had 0, which together have this mean.
+    fn by_outcome(&self, event: f64, scale: f64) -> impl Iterator<Item = Self> {
+        let Sample { y, weight } = self.total;
+        let part = move |(y, weight)| Self {
+            row: self.row,
+            total: Sample { y, weight },
+            count: weight / scale * event,
+            is_divisible: true,
+        };
+        [(0.0, weight * (1.0 - y / event)), (event, weight * y / event)].into_iter().filter(|p| p.1 > 0.0).map(part)
+    }
+}
+
+/// One piece for each observation, or fewer and heavier ones if there would be more than `limit`.
+fn divide(runs: &[Run], limit: usize) -> Vec<(u32, Sample)> {
+    let counts: Vec<usize> = runs.iter().map(|run| (run.count.round() as u32).max(1) as usize).collect();
+    // Only copying gives many counts a common factor.
+    let factor = if runs.len() > FEW_ROWS { counts.iter().copied().fold(0, common_factor) } else { 1 };
+    let most = if counts.iter().sum::<usize>() / factor <= limit { limit } else { limit.div_ceil(runs.len()) };
+    let pieces_of = |(run, count): (&Run, usize)| {
+        let n_pieces = if run.is_divisible { (count / factor).min(most) } else { 1 };
+        std::iter::repeat_n((run.row, Sample { weight: run.total.weight / n_pieces as f64, ..run.total }), n_pieces)
+    };
+    runs.iter().zip(counts).flat_map(pieces_of).collect()
+}
+
+fn common_factor(a: usize, b: usize) -> usize {
+    if b == 0 { a } else { common_factor(b, a % b) }
+}
+
+/// How the distinct rows lie in the *cells* of the table, which are the distinct values of `X`.
+#[derive(Default)]
+struct Layout {
+    /// Whether it is a full grid of few rows.
+    is_tiny: bool,
+    /// The responses of more than one distinct row, ascending.
+    shared_responses: Vec<f64>,
+    /// Whether equal rows arise by chance.
+    is_coarse: bool,
+    /// Whether each row sums up a cell that its neighbours could not stand in for.
+    is_summary: bool,
+}
+
+impl Layout {
+    fn new(data: &Data, weight_type: WeightType, copies: &[&[u32]], workers: &Workers) -> Result<Self> {
+        let cells: Vec<&[&[u32]]> = copies.chunk_by(|a, b| data.compare_columns(a[0], b[0]).is_eq()).collect();
+        if copies.iter().all(|rows| rows.len() == 1 && data.weights[rows[0] as usize] == 1.0) {
+            return Ok(Self::default());
+        }
+        let count_levels = |values: Vec<f64>| rank(&values, workers).levels.len() as f64;
+        let levels = workers.map((0..data.shapes.len()).collect(), |column| {
+            // NaN counts as infinity, which no column holds.
+            Ok(count_levels(cells.iter().map(|cell| data.oriented(cell[0][0], column).min(f64::INFINITY)).collect()))
+        })?;
+        let n_cells = cells.len() as f64;
+        let names_cells = |shapes: &[Shape]| {
+            data.shapes
+                .iter()
+                .zip(&levels)
+                .any(|(shape, &count)| shapes.contains(shape) && count > FILLED_GRID * n_cells)
+        };
+        let is_line = cells.len() > FEW_ROWS && names_cells(&[Shape::Rising, Shape::Falling, Shape::Free]);
+        let is_grid = !is_line && n_cells >= FILLED_GRID * levels.iter().product::<f64>();
+        let is_tiny = is_grid && copies.len() <= FEW_ROWS;
+        let mut responses: Vec<f64> = copies.iter().map(|rows| data.y[rows[0] as usize] + 0.0).collect();
+        workers.sort_by(&mut responses, f64::total_cmp);
+        // Copies agree with the rest of their cell, and observations that meet by chance often do not.
+        let count = |&row: &u32| if weight_type == WeightType::Frequency { data.weights[row as usize] } else { 1.0 };
+        let vote = |cell: &&[&[u32]]| match cell.iter().copied().flatten().map(count).sum::<f64>() {
+            size if cell.len() > 1 => size,
+            size if size > 1.0 => -size,
+            _ => 0.0,
+        };
+        let is_mixed = cells.iter().map(vote).sum::<f64>() > 0.0;
+        let has_row_per_cell = n_cells > FILLED_GRID * copies.len() as f64;
+        Ok(Self {
+            is_tiny,
+            shared_responses: responses.chunk_by(f64::eq).filter(|run| run.len() > 1).map(|run| run[0]).collect(),
+            is_coarse: is_grid || is_mixed,
+            is_summary: is_tiny || has_row_per_cell && (is_grid || names_cells(&[Shape::Category])),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::gam::testing::{Table, with_workers};
+    use crate::model::Shape::*;
+
+    fn samples(table: &Table, weight_type: WeightType) -> Vec<(f64, f64, f64)> {
+        let found =
+            with_workers(|workers| Samples::new(&table.data(), weight_type, None, &mut Rng::with_seed(0), workers));
+        let total: f64 = found.samples.iter().map(|sample| sample.weight).sum();
+        let describe =
+            |(&row, sample): (&u32, &Sample)| (table.data().oriented(row, 0), sample.y, sample.weight / total);
+        found.rows.iter().zip(&found.samples).map(describe).collect()
+    }
+
+    fn line(x: &[f64], y: &[f64], weights: &[f64]) -> Table {
+        Table { matrix: x.to_vec(), shapes: vec![Rising], y: y.to_vec(), weights: weights.to_vec() }
+    }
+
+    #[test]
+    fn rows_counts_and_shares_give_the_same_samples() {
+        let rows =
+            line(&[0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0], &[0.0, 0.0, 0.0, 1.0, 0.0, 1.0, 1.0, 1.0], &[1.0; 8]);
+        let counts = line(&[0.0, 0.0, 1.0, 1.0], &[0.0, 1.0, 0.0, 1.0], &[3.0, 1.0, 1.0, 3.0]);
+        let expected = samples(&rows, WeightType::Frequency);
+        assert_eq!(expected.len(), 8);
+        assert_eq!(samples(&counts, WeightType::Frequency), expected);
+        assert_eq!(samples(&line(&[0.0, 1.0], &[0.25, 0.75], &[4.0; 2]), WeightType::Trials), expected);
+        assert_eq!(samples(&counts, WeightType::Relative).len(), 4);
+    }
+
+    #[test]
+    fn copies_make_one_sample() {
+        let once = Table::random(200, &[Free, Category], 1.0, |_| 0.0);
+        let (matrix, y, shapes) = (once.matrix.repeat(3), once.y.repeat(3), once.shapes.clone());
+        let thrice = Table { matrix, y, shapes, weights: vec![1.0; 600] };
+        assert_eq!(samples(&thrice, WeightType::Frequency), samples(&once, WeightType::Frequency));
+    }
+}

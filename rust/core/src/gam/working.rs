@@ -1,0 +1,315 @@
+//! Turns any loss into a sequence of weighted least-squares problems: IRLS.
+//!
+//! It works on the *predictor*, which is the loss's link of the fit, shifted so that the best constant is 0.
+//! Under the identity link it is also scaled, so that a typical residual is 1.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::settings::{FEW_SAMPLES, NEAREST_RESIDUAL};
+use crate::loss::{BatchLoss, Interval, Link, Loss, Objective, Responses, Sample, Side};
+use crate::model::InverseLink;
+use crate::order::Adjacency;
+use crate::sum::accurate_sums;
+use crate::{Result, Workers};
+
+/// Predictors stay below this, so that their squares and the sums of those are finite.
+const FARTHEST: f64 = 1e30;
+/// Working weights stay between this and its inverse, for the same reason.
+const LIGHTEST: f64 = 1e-100;
+/// Residuals looked at to find a typical one.
+const GLIMPSE: usize = 512;
+/// A slope that has shrunk by this factor is as good as level.
+const FADED: f64 = 1e-3;
+/// A step of this fraction of a length is short enough to find a slope, and yet not lost in rounding.
+pub(crate) const SHORT_STEP: f64 = 1.0 / 64.0;
+
+/// About the median of the positive magnitudes, or 1 if there are none.
+fn typical(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let stride = values.len() / GLIMPSE + 1;
+    let mut sizes: Vec<f64> = values.map(f64::abs).filter(|&size| size > 0.0).step_by(stride).collect();
+    let middle = sizes.len() / 2;
+    if sizes.is_empty() { 1.0 } else { *sizes.select_nth_unstable_by(middle, f64::total_cmp).1 }
+}
+
+/// The number of equal weights that would be as informative as these (Kish).
+pub(crate) fn effective_count(weights: &[f64]) -> f64 {
+    let [sum, squares] = accurate_sums(weights, |&weight| [weight, weight * weight]);
+    sum * sum / squares
+}
+
+/// A least-squares problem that stands in for the loss.
+#[derive(Clone, Default)]
+pub(crate) struct Linearized {
+    /// Each sample's weight times the curvature of its loss.
+    pub hessians: Vec<f64>,
+    /// Its weight times the slope.
+    pub gradients: Vec<f64>,
+}
+
+impl Linearized {
+    /// Rescales the problem so that a typical sample has a Hessian of 1. Returns the variance of such a sample's
+    /// working residual, by the sandwich estimate, which holds however the weights are meant.
+    pub fn standardize(&mut self, loss: &WorkingLoss) -> f64 {
+        let factor = loss.n_effective / self.hessians.iter().sum::<f64>();
+        self.hessians.iter_mut().chain(&mut self.gradients).for_each(|amount| *amount *= factor);
+        self.gradients.iter().map(|gradient| gradient * gradient).sum::<f64>() / loss.n_effective
+    }
+}
+
+/// A loss on fixed samples.
+#[derive(Clone)]
+pub(crate) struct WorkingLoss<'a> {
+    objective: Objective<'a>,
+    pub inverse_link: InverseLink,
+    /// The best constant fit.
+    pub center: f64,
+    /// The predictors of the fits allowed.
+    pub limits: Interval,
+    pub y: Arc<[f64]>,
+    /// They sum to 1 at most.
+    pub weights: Arc<[f64]>,
+    /// The Kish count of the weights.
+    pub n_effective: f64,
+    /// The samples of each group, if the noise is shared within groups.
+    pub groups: Option<&'a Adjacency>,
+    /// The best fit of each sample alone.
+    own_fits: Arc<[f64]>,
+    /// Whether the link is the log, and every response has one.
+    has_logs: bool,
+    /// Slopes are counted in this.
+    usual_slope: f64,
+}
+
+impl<'a> WorkingLoss<'a> {
+    /// Fits will stay within `bounds`, within the range of the samples' own fits, and clear of poles.
+    pub fn new(objective: Objective<'a>, samples: &[Sample], bounds: Interval, workers: &Workers) -> Result<Self> {
+        let y: Arc<[f64]> = samples.iter().map(|sample| sample.y).collect();
+        let [total] = accurate_sums(samples, |sample| [sample.weight]);
+        let weights: Arc<[f64]> = samples.iter().map(|sample| (sample.weight / total).max(LIGHTEST)).collect();
+        let (link, center, own_fits) = match objective {
+            Objective::Native(loss) => {
+                (loss.link(), loss.minimizer(Responses::new(samples), y[0], workers)?, y.clone())
+            }
+            Objective::Batch(loss) => {
+                let center = loss.minimizers(&[(samples, bounds, loss.line.start)], bounds, || workers.check())?[0];
+                let alone: Vec<_> = samples.chunks(1).map(|sample| (sample, bounds, center)).collect();
+                let own_fits = loss.minimizers(&alone, bounds, || workers.check())?;
+                (Link::Identity, center, where_slopes_fade(loss, center, own_fits, &y)?.into())
+            }
+        };
+        let span = Interval::spanning(own_fits.iter().map(|&fit| bounds.clamp(fit)));
+        let (center, n_effective) = (span.clamp(center), effective_count(&weights));
+        let share = (FEW_SAMPLES as f64 / n_effective).min(0.5);
+        let inside = |end: f64, other: f64| {
+            // Where a user's loss has its poles is unknown, but they cannot be anywhere except at the bounds.
+            let is_users_bound = matches!(objective, Objective::Batch(_)) && [bounds.low, bounds.high].contains(&end);
+            let inner = if center == end { other } else { center };
+            if is_users_bound || !link.apply(end).is_finite() { end + share * (inner - end) } else { end }
+        };
+        let range = Interval::spanning([inside(span.low, span.high), inside(span.high, span.low)]);
+        let center = range.clamp(center);
+        let unit = if link == Link::Identity { typical(own_fits.iter().map(|fit| fit - center)) } else { 1.0 };
+        let origin = link.apply(center);
+        let [low, high] =
+            [range.low, range.high].map(|end| ((link.apply(end) - origin) / unit).clamp(-FARTHEST, FARTHEST));
+        let (inverse_link, limits) = (InverseLink { link, origin, unit, range }, Interval { low, high });
+        let has_logs = link == Link::Log && y.iter().all(|&y| y > 0.0);
+        let usual_slope = typical(slopes(objective, &vec![center; y.len()], &y)?.into_iter());
+        Ok(Self {
+            objective,
+            inverse_link,
+            center,
+            limits,
+            y,
+            weights,
+            n_effective,
+            groups: None,
+            own_fits,
+            has_logs,
+            usual_slope,
+        })
+    }
+
+    /// The same samples, with no weight on those that are `left_out`.
+    pub fn without(&self, left_out: impl IntoIterator<Item = usize>) -> Self {
+        let mut weights = self.weights.to_vec();
+        left_out.into_iter().for_each(|sample| weights[sample] = 0.0);
+        Self { n_effective: effective_count(&weights), weights: weights.into(), ..self.clone() }
+    }
+
+    /// Only some of the samples, which must have no groups.
+    pub fn window(&self, range: Range<usize>) -> Self {
+        let [y, own_fits, weights] =
+            [&self.y, &self.own_fits, &self.weights].map(|list| Arc::from(&list[range.clone()]));
+        Self { n_effective: effective_count(&weights), y, own_fits, weights, ..self.clone() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.y.len()
+    }
+
+    /// Whether there is only one fit to choose from.
+    pub fn is_settled(&self) -> bool {
+        self.limits.low.partial_cmp(&self.limits.high).is_none_or(|order| order.is_ge())
+    }
+
+    /// The loss, if it is a likelihood whose best constant is the mean.
+    pub fn likelihood(&self) -> Option<&'a dyn Loss> {
+        let Objective::Native(loss) = self.objective else { return None };
+        loss.fisher_weight(self.center).map(|_| loss)
+    }
+
+    fn fits(&self, predictors: &[f64]) -> Vec<f64> {
+        predictors.iter().map(|&predictor| self.inverse_link.fit(predictor)).collect()
+    }
+
+    /// The weighted loss of each sample at its predictor.
+    pub fn losses(&self, predictors: &[f64]) -> Result<Vec<f64>> {
+        let mut losses = self.objective.formulas().values(&self.fits(predictors), &self.y)?;
+        losses.iter_mut().zip(&*self.weights).for_each(|(loss, weight)| *loss *= weight);
+        Ok(losses)
+    }
+
+    /// The total loss if each sample had its own best fit.
+    pub fn least_total(&self) -> Result<f64> {
+        let fits: Vec<f64> = self.own_fits.iter().map(|&fit| self.inverse_link.range.clamp(fit)).collect();
+        let losses = self.objective.formulas().values(&fits, &self.y)?;
+        Ok(losses.iter().zip(&*self.weights).map(|(loss, weight)| loss * weight).sum())
+    }
+
+    /// The total loss.
+    pub fn total(&self, predictors: &[f64]) -> Result<f64> {
+        Ok(accurate_sums(&self.losses(predictors)?, |&loss| [loss])[0])
+    }
+
+    /// The variance of the sum of `amounts`, one for each sample, if each has the mean zero.
+    pub fn variance_of_sum(&self, amount: impl Fn(usize) -> f64) -> f64 {
+        let within = |members: &[u32]| members.iter().map(|&sample| amount(sample as usize)).sum::<f64>();
+        match self.groups {
+            Some(groups) => (0..groups.n_nodes()).map(|group| within(groups.of(group)).powi(2)).sum(),
+            None => (0..self.len()).map(|sample| amount(sample).powi(2)).sum(),
+        }
+    }
+
+    /// The least-squares problem near the `predictors` of the samples from `first` on.
+    pub fn linearize(&self, first: usize, predictors: &[f64]) -> Result<Linearized> {
+        let [y, own_fits, weights] =
+            [&self.y, &self.own_fits, &self.weights].map(|list| &list[first..][..predictors.len()]);
+        let (mut problem, margin) = match self.likelihood() {
+            Some(loss) => (self.fisher_scoring(loss, &self.fits(predictors), y), 0.0),
+            None => self.secants(&self.fits(predictors), y, own_fits)?,
+        };
+        let (low, high) = (self.limits.low - margin, self.limits.high + margin);
+        let cases = problem.hessians.iter_mut().zip(&mut problem.gradients).zip(predictors).zip(weights);
+        for (((hessian, gradient), &predictor), weight) in cases {
+            // A fit that is held at a limit gains nothing by pressing on it.
+            let is_held = (predictor <= low) & (*gradient > 0.0) | (predictor >= high) & (*gradient < 0.0);
+            (*hessian, *gradient) = (*hessian * weight, if is_held { 0.0 } else { *gradient * weight });
+        }
+        Ok(problem)
+    }
+
+    /// Curvatures and slopes for a likelihood, whose expected curvature is known.
+    fn fisher_scoring(&self, loss: &dyn Loss, fits: &[f64], y: &[f64]) -> Linearized {
+        let InverseLink { link, unit, .. } = self.inverse_link;
+        let residual = |(&t, &y): (&f64, &f64)| ((t - y) / (unit * link.inverse_slope(t))).clamp(-FARTHEST, FARTHEST);
+        let (mut gradients, mut hessians): (Vec<f64>, _) =
+            (fits.iter().zip(y).map(residual).collect(), vec![1.0; y.len()]);
+        if link != Link::Identity {
+            let usual = loss.fisher_weight(self.center).unwrap_or(1.0);
+            for ((gradient, hessian), (&t, y)) in gradients.iter_mut().zip(&mut hessians).zip(fits.iter().zip(y)) {
+                let information = (loss.fisher_weight(t).unwrap_or(usual) / usual).clamp(LIGHTEST, 1.0 / LIGHTEST);
+                // With the slope over the distance in logs, one step crosses any number of orders of magnitude.
+                let has_secant = self.has_logs && gradient.abs() > 1e-6;
+                let secant = if has_secant { *gradient / (t.ln() - y.ln()) } else { 1.0 };
+                (*gradient, *hessian) = (information * *gradient, information * secant);
+            }
+        }
+        Linearized { hessians, gradients }
+    }
+
+    /// The same for any other loss. A sample's curvature is its slope over the distance to its own best fit, which
+    /// is the usual reweighting of robust regression.
+    ///
+    /// Also returns how far a predictor may pass a limit. Where many responses lie at a limit, as zeros often do,
+    /// predictors must settle beyond it for the fit to be exactly there.
+    fn secants(&self, fits: &[f64], y: &[f64], own_fits: &[f64]) -> Result<(Linearized, f64)> {
+        let InverseLink { range, unit, .. } = self.inverse_link;
+        let residuals = || fits.iter().zip(own_fits).map(|(fit, own)| fit - own);
+        let nearest = NEAREST_RESIDUAL * typical(residuals());
+        let beside = |(residual, own): (f64, &f64)| range.clamp(own + residual.abs().max(nearest).copysign(residual));
+        let mut gradients = slopes(self.objective, fits, y)?;
+        let mut hessians = slopes(self.objective, &residuals().zip(own_fits).map(beside).collect::<Vec<_>>(), y)?;
+
+        let stiffness = if let Objective::Native(loss) = self.objective { loss.stiffness() } else { 1.0 };
+        for ((hessian, gradient), residual) in hessians.iter_mut().zip(&mut gradients).zip(residuals()) {
+            let distance = (residual.abs().max(nearest) / unit).clamp(1.0 / FARTHEST, FARTHEST);
+            let steeper = (hessian.abs().max(gradient.abs()) / self.usual_slope).min(FARTHEST);
+            (*hessian, *gradient) =
+                (stiffness * steeper / distance, (*gradient / self.usual_slope).clamp(-FARTHEST, FARTHEST));
+        }
+        if let Objective::Batch(_) = self.objective {
+            // A logistic loss bends far from its own best fit, and there the secant is much too shallow.
+            let step = SHORT_STEP * nearest;
+            let nearer = |(fit, residual): (&f64, f64)| range.clamp(fit - step.copysign(residual));
+            let found = slopes(self.objective, &fits.iter().zip(residuals()).map(nearer).collect::<Vec<_>>(), y)?;
+            for (((hessian, gradient), slope), residual) in
+                hessians.iter_mut().zip(&gradients).zip(found).zip(residuals())
+            {
+                let curvature = (gradient - slope / self.usual_slope).abs() * unit / step;
+                *hessian = if residual.abs() > step { hessian.max(curvature.min(FARTHEST)) } else { *hessian };
+            }
+        }
+        // A sample on a level stretch of its loss still holds its fit in place, a little.
+        let least = typical(hessians.iter().copied()) / 4.0;
+        hessians.iter_mut().filter(|hessian| **hessian < LIGHTEST).for_each(|hessian| *hessian = least);
+        Ok((Linearized { hessians, gradients }, nearest / unit))
+    }
+}
+
+/// Derivatives from the right, with zero for any that is infinite.
+fn slopes(objective: Objective, fits: &[f64], y: &[f64]) -> Result<Vec<f64>> {
+    let slopes = objective.formulas().derivatives(fits, y, Side::Right)?;
+    Ok(slopes.into_iter().map(|slope| if slope.is_finite() { slope } else { 0.0 }).collect())
+}
+
+/// Draws each of `own_fits` towards `center`, for as long as the loss is as good as level half-way there.
+///
+/// A logistic loss falls for ever, so its own fits lie at the bounds, which say nothing of the scale of the fits.
+fn where_slopes_fade(loss: BatchLoss, center: f64, mut own_fits: Vec<f64>, y: &[f64]) -> Result<Vec<f64>> {
+    let first = slopes(Objective::Batch(loss), &vec![center; y.len()], y)?;
+    let mut open: Vec<usize> = (0..y.len()).collect();
+    while !open.is_empty() {
+        let (middles, responses): (Vec<_>, Vec<_>) = open.iter().map(|&k| (center.midpoint(own_fits[k]), y[k])).unzip();
+        let found = slopes(Objective::Batch(loss), &middles, &responses)?;
+        for ((k, middle), slope) in std::mem::take(&mut open).into_iter().zip(middles).zip(found) {
+            if slope.abs() < FADED * first[k].abs() && middle != own_fits[k] {
+                own_fits[k] = middle;
+                open.push(k);
+            }
+        }
+    }
+    Ok(own_fits)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::gam::testing::Table;
+    use crate::loss::{Poisson, Squared};
+    use crate::model::Shape;
+
+    #[test]
+    fn gradients_are_proportional_to_the_slopes_of_the_loss() {
+        let table = Table::random(50, &[Shape::Free], 1.0, |row| 2.0 + row[0]);
+        for loss in [&Squared as &'static dyn Loss, &Poisson] {
+            let (loss, _) = table.prepare(loss);
+            let at = |shift: f64| table.rows().map(|row| 0.1 * row[0] + shift).collect::<Vec<_>>();
+            let (above, below) = (loss.losses(&at(1e-3)).unwrap(), loss.losses(&at(-1e-3)).unwrap());
+            let gradients = loss.linearize(0, &at(0.0)).unwrap().gradients;
+            let ratio = |k: usize| (above[k] - below[k]) / gradients[k];
+            assert!(ratio(0) > 0.0 && (0..50).all(|k| (ratio(k) / ratio(0) - 1.0).abs() < 1e-3));
+        }
+    }
+}

@@ -1,0 +1,210 @@
+"""Ordinary tables on which an ensemble could go wrong in silence."""
+
+import girp
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
+from scipy.stats import gamma, norm
+from sklearn.ensemble import HistGradientBoostingRegressor
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def error(found, truth):
+    return np.sqrt(np.mean((found - truth) ** 2))
+
+
+PLATEAUS = {
+    "cube": lambda s: s**3,
+    "dead zone": lambda s: s - np.clip(s, -1, 1),
+    "stairs": lambda s: np.trunc(np.clip(s, -1, 1)),
+}
+
+
+@pytest.mark.parametrize("name", PLATEAUS)
+def test_a_signal_that_is_level_at_its_mean_is_learned(name):
+    for rng in map(np.random.default_rng, range(3)):
+        X = rng.uniform(-1, 1, (2000, 3))
+        signal = PLATEAUS[name](X.sum(axis=1))
+        model = girp.fit_ensemble(X, signal + rng.normal(0, 0.1, 2000), n_bags=5)
+        assert error(model.predict(X), signal) < 0.35 * signal.std()
+
+
+def test_noise_gives_the_best_constant_or_next_to_it():
+    spreads = []
+    for rng in map(np.random.default_rng, range(20)):
+        X, y = rng.uniform(size=(300, 5)), rng.normal(size=300)
+        fits = girp.fit_ensemble(X, y, monotonic_cst=[1, -1, 0, 0, 0]).predict(X)
+        assert fits.mean() == pytest.approx(y.mean())
+        spreads.append(np.ptp(fits) and fits.std())
+    assert np.median(spreads) == 0
+    # A chance effect costs new rows its variance.
+    assert max(spreads) ** 2 < 0.03
+
+
+def test_a_short_table_without_noise_is_not_shrunk():
+    x = np.arange(20.0)
+    assert_allclose(girp.fit_ensemble(x, 3 * x).predict(x[1:-1]), 3 * x[1:-1], atol=0.6)
+
+
+@pytest.mark.parametrize("n_labels", [4, 150])
+@pytest.mark.parametrize("code", [0, 1])
+def test_a_slope_under_some_labels_only(rng, n_labels, code):
+    label, x = rng.integers(n_labels, size=12_000), rng.uniform(-1, 1, 12_000)
+    signal, X = 3 * x * (label % 4 == 1), pd.DataFrame({"label": pd.Categorical(label), "x": x})
+    y = signal + rng.normal(0, 0.5, 12_000)
+    peer = HistGradientBoostingRegressor(monotonic_cst=[0, code], random_state=0).fit(X, y)
+    ours = girp.fit_ensemble(X, y, monotonic_cst=[0, code], n_bags=5)
+    assert error(ours.predict(X), signal) < 1.2 * error(peer.predict(X), signal)
+
+
+def test_a_pure_interaction_is_found(rng):
+    day, hour = rng.integers(364, size=10_000), rng.integers(24, size=10_000)
+    X, signal = np.c_[day, hour, rng.uniform(size=10_000)], np.cos(day * np.pi / 182) * np.cos(hour * np.pi / 12)
+    model = girp.fit_ensemble(X, signal + rng.normal(0, 0.3, 10_000), monotonic_cst=0, n_bags=5)
+    assert error(model.predict(X), signal) < 0.15 * signal.std()
+
+
+def test_missing_values_go_to_the_side_that_gains(rng):
+    """They act like high values under one label, and like low ones under the other."""
+    x, label, is_missing = rng.uniform(size=4000), rng.integers(2, size=4000), rng.uniform(size=4000) < 0.2
+    y = np.where(is_missing, label, x > 0.5) + rng.normal(0, 0.2, 4000)
+    model = girp.fit_ensemble(np.c_[np.where(is_missing, np.nan, x), label], y, monotonic_cst=[1, 0])
+    assert_allclose(model.predict([[np.nan, 0], [np.nan, 1], [0.9, 0], [0.1, 1]]), [0, 1, 1, 0], atol=0.08)
+
+
+@pytest.mark.parametrize("loss", [girp.Squared(), girp.Poisson(), girp.Bernoulli(), girp.Tweedie(1.5)], ids=repr)
+@pytest.mark.parametrize("n_bags", [1, 10])
+def test_totals_balance(rng, loss, n_bags):
+    X, weights = pd.DataFrame(rng.normal(size=(3000, 3))), rng.uniform(0.05, 1, 3000)
+    X[3] = pd.Categorical(rng.integers(200, size=3000))
+    y = 1.0 * (rng.uniform(size=3000) < expit(X[0] + np.sin(X[3].cat.codes) - 3))
+    y *= 1 if loss == girp.Bernoulli() else rng.lognormal(5, 1.5, 3000)
+    model = girp.fit_ensemble(X, y, loss, sample_weight=weights, monotonic_cst=[1, 0, 0, 0], n_bags=n_bags)
+    assert model.predict(X) @ weights == pytest.approx(y @ weights, rel=1e-6)
+    assert np.corrcoef(model.predict(X), X[0])[0, 1] > 0.3
+
+
+@pytest.mark.parametrize("spread", [0.5, 4])
+def test_gamma_means_over_any_range(rng, spread):
+    X = rng.uniform(-1, 1, (4000, 3))
+    logs = spread * X.sum(axis=1)
+    y = np.exp(logs) * rng.gamma(4, 1 / 4, 4000)
+    fits = girp.fit_ensemble(X, y, "gamma", n_bags=5).predict(X)
+    assert error(np.log(fits), logs) < 0.1
+    assert fits.sum() == pytest.approx(y.sum(), rel=0.25)
+
+
+@pytest.mark.parametrize("level", [0.01, 0.99])
+def test_far_quantiles_follow_the_signal(rng, level):
+    X = rng.uniform(size=(8000, 2))
+    y = 6 * X.sum(axis=1) + rng.normal(size=8000)
+    fits = girp.fit_ensemble(X, y, girp.Quantile(level), n_bags=5).predict(X)
+    assert error(fits, 6 * X.sum(axis=1) + norm.ppf(level)) < 0.3
+
+
+def test_a_quantile_of_a_mostly_zero_response_follows_the_signal(rng):
+    X = rng.uniform(size=(8000, 2))
+    chance = 0.02 + 0.6 * X[:, 0] ** 3
+    y = (rng.uniform(size=8000) < chance) * rng.gamma(5, size=8000)
+    truth = gamma.ppf(np.maximum(1 - 0.25 / chance, 0), 5)
+    assert np.quantile(y, 0.75) == 0
+    assert error(girp.fit_ensemble(X, y, girp.Quantile(0.75), n_bags=5).predict(X), truth) < 0.3 * truth.std()
+
+
+def test_far_bounds_do_not_matter_to_a_users_loss(rng):
+    class Logistic(girp.Loss):
+        def value(self, t, y):
+            return np.logaddexp(0, t) - t * y
+
+        def derivative(self, t, y):
+            return expit(t) - y
+
+    X = rng.uniform(-1, 1, (2000, 2))
+    chances = expit(3 * X.sum(axis=1))
+    model = girp.fit_ensemble(X, rng.uniform(size=2000) < chances, Logistic(), bounds=(-300, 300), n_bags=5)
+    assert error(expit(model.predict(X)), chances) < 0.03
+
+
+@pytest.mark.parametrize("loss", [girp.OnGrid("poisson", 1), girp.OnGrid("bernoulli", 0.25)], ids=repr)
+def test_a_grid_keeps_off_the_poles(rng, loss):
+    x = rng.uniform(-1, 1, 2000)
+    y = rng.uniform(size=2000) < expit(6 * x)
+    assert np.isfinite(loss.value(girp.fit_ensemble(x, y, loss).predict(x), y)).all()
+
+
+@pytest.mark.parametrize("copies", ["even", "resampled", "of events"])
+def test_copies_in_a_discrete_table_do_not_leak(rng, copies):
+    X, y = rng.integers(3, size=(500, 10)), rng.uniform(size=500) < 0.3
+    counts = {"even": 4, "resampled": rng.poisson(3, 500), "of events": np.where(y, 3, 1)}[copies]
+    X, y = X.repeat(counts, axis=0), y.repeat(counts)
+    model = girp.fit_ensemble(X, y, "bernoulli", monotonic_cst=0)
+    assert error(model.oob_prediction, y) > 0.98 * y.std()
+
+
+def test_groups_keep_the_start_from_learning_each_member(rng):
+    def visits(n_people, n_each):
+        traits, own = rng.uniform(size=(n_people, 5)), rng.normal(size=n_people)
+        X = np.c_[traits.repeat(n_each, axis=0), rng.uniform(size=n_people * n_each)]
+        return X, 2 * X[:, 0] + X[:, 5] + own.repeat(n_each) + rng.normal(0, 0.2, len(X))
+
+    (X, y), (new, new_y) = visits(120, 25), visits(4000, 1)
+    model = girp.fit_ensemble(X, y, monotonic_cst=[1, 0, 0, 0, 0, 1], groups=np.arange(3000) // 25)
+    # The truth has an error of 1.02, and a constant has 1.21.
+    assert error(model.predict(new), new_y) < 1.12
+
+
+def test_row_order_does_not_matter_among_equal_rows_of_different_groups(rng):
+    X, groups, rows = rng.integers(4, size=(3000, 2)), rng.integers(50, size=3000), rng.permutation(3000)
+    y = rng.poisson(1 + X[:, 0] * X[:, 1] % 3)
+    first = girp.fit_ensemble(X, y, "poisson", groups=groups, monotonic_cst=0)
+    second = girp.fit_ensemble(X[rows], y[rows], "poisson", groups=groups[rows], monotonic_cst=0)
+    assert_array_equal(first.oob_prediction[rows], second.oob_prediction)
+    assert_array_equal(first.predict(X), second.predict(X))
+
+
+def test_one_bag_on_many_threads_gives_the_same_bits(rng):
+    X = rng.uniform(size=(30_000, 3))
+    y = np.minimum(X[:, 0], X[:, 1]) + rng.normal(0, 0.5, 30_000)
+    assert_array_equal(*(girp.fit_ensemble(X, y, n_bags=1, n_jobs=n_jobs).predict(X) for n_jobs in (1, 3)))
+
+
+def test_a_new_label_is_like_the_mean_row_and_not_like_a_missing_one(rng):
+    label, x = rng.choice(np.array(["a", "b", None]), 3000, p=[0.45, 0.45, 0.1]), rng.uniform(size=3000)
+    y = 8 * x * pd.isna(label) + rng.normal(0, 0.2, 3000)
+    model = girp.fit_ensemble({"label": label, "x": x}, y, monotonic_cst=0)
+    new, missing = model.predict({"label": ["new", None], "x": [0.9, 0.9]})
+    assert (new, missing) == pytest.approx((0.7, 7.2), abs=0.8)
+
+
+def test_a_first_missing_value_goes_with_the_mass(rng):
+    """Nine rows in ten have the value 0, so the middle of the bins is far from the middle of the rows."""
+    X = np.c_[rng.uniform(size=4000) * (rng.uniform(size=4000) < 0.1), rng.uniform(size=4000)]
+    model = girp.fit_ensemble(X, 9 * X[:, 0] * X[:, 1] + X[:, 1] + rng.normal(0, 0.1, 4000))
+    assert model.predict([[np.nan, 0.8]]) == pytest.approx(model.predict([[0, 0.8]]), abs=0.01)
+
+
+def test_an_opposed_direction_is_warned_of(rng):
+    X = pd.DataFrame(rng.uniform(size=(2000, 3)), columns=["debt", "income", "idle"])
+    y = X.debt - X.income + rng.normal(0, 0.5, 2000)
+    girp.fit_ensemble(X, y, monotonic_cst=[1, -1, 1])
+    with pytest.warns(UserWarning, match=r"oppose.* to X column 'income', so.*Give 0"):
+        girp.fit_ensemble(X, y)
+
+
+def test_the_cap_on_rounds_is_warned_of(rng):
+    X = rng.uniform(size=(3000, 2))
+    with pytest.warns(UserWarning, match="limit on rounds.*Add columns"):
+        girp.fit_ensemble(X, np.sin(30 * (X[:, 0] - X[:, 1])), monotonic_cst=0, n_bags=1)
+
+
+@pytest.mark.parametrize("fit", [girp.fit, girp.fit_ensemble])
+def test_a_default_delta_that_outliers_have_set_is_warned_of(data, fit):
+    X, y = data
+    fit(X, y, "huber")
+    y[:3] = 5000
+    fit(X, y, girp.Huber(1))
+    with pytest.warns(UserWarning, match=r"outliers have set the default delta.*girp.Huber\(delta\)"):
+        fit(X, y, "huber")
