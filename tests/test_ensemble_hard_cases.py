@@ -208,3 +208,35 @@ def test_a_default_delta_that_outliers_have_set_is_warned_of(data, fit):
     fit(X, y, girp.Huber(1))
     with pytest.warns(UserWarning, match=r"outliers have set the default delta.*girp.Huber\(delta\)"):
         fit(X, y, "huber")
+
+
+@pytest.mark.parametrize(("n_groups", "spread"), [(5, 2), (20, 2)])
+def test_groups_that_differ_in_level_do_not_hide_a_trend(n_groups, spread):
+    for rng in map(np.random.default_rng, range(3)):
+        x, groups = rng.uniform(size=2000), rng.integers(n_groups, size=2000)
+        y = 2 * x + rng.normal(0, spread, n_groups)[groups] + rng.normal(0, 0.3, 2000)
+        ends = girp.fit_ensemble(x, y, groups=groups, n_bags=5).predict([0.05, 0.95])
+        assert ends[1] - ends[0] > 0.5 * 0.9 * np.polyfit(x, y, 1)[0]
+
+
+def test_a_class_oversampled_in_a_full_grid_is_not_memorised(rng):
+    X, y = rng.integers(6, size=(2000, 4)), rng.uniform(size=2000) < 0.03
+    rows = np.r_[np.flatnonzero(~y), rng.choice(np.flatnonzero(y), 1900)]
+    fits = girp.fit_ensemble(X[rows], y[rows], "bernoulli", monotonic_cst=0, n_bags=5).oob_prediction
+    assert np.mean((fits > 0.5) == y[rows]) < 0.65
+
+
+def test_copies_of_a_short_column_are_not_memorised(rng):
+    x, y = np.tile(rng.uniform(size=60), 5), np.tile(rng.normal(size=60), 5)
+    assert error(girp.fit_ensemble(x, y, monotonic_cst=0).oob_prediction, y) > 0.9 * y.std()
+
+
+def test_a_short_table_can_oppose_a_direction(rng):
+    with pytest.warns(UserWarning, match="oppose"):
+        girp.fit_ensemble(np.arange(15), rng.normal(0, 0.5, 15) - np.arange(15))
+
+
+def test_a_steep_step_is_not_taken_for_outliers(rng):
+    x = rng.uniform(size=500)
+    fits = girp.fit_ensemble(x, 10 * (x > 0.85) + rng.normal(0, 0.1, 500), "huber").predict([0.5, 0.95])
+    assert_allclose(fits, [0, 10], atol=0.3)

@@ -72,3 +72,24 @@ def test_a_distribution_reads_a_frequency_table(rng):
 def test_an_unknown_weight_type(fit):
     with pytest.raises(ValueError, match="weight_type must be"):
         fit([0, 1], [0, 1], weight_type="counts")
+
+
+@pytest.mark.parametrize("loss", ["squared", "bernoulli"])
+def test_round_counts_of_many_labels_are_evidence(rng, loss):
+    X, means = {"label": np.arange(80).astype(str)}, rng.choice([0.3, 0.4, 0.5], 80)
+    model = girp.fit_ensemble(X, means, loss, sample_weight=np.full(80, 1000), weight_type="frequency", monotonic_cst=0)
+    assert_allclose(model.predict(X), means, atol=0.02)
+
+
+def test_rounded_shares_are_still_shares():
+    X, shares = [0, 1, 2, 3], [0.001, 0.002, 0.003, 0.01]
+    model = girp.fit_ensemble(X, shares, "bernoulli", sample_weight=[10_001, 9990, 10_020, 10_500])
+    assert_allclose(model.predict(X), shares, atol=0.001)
+
+
+def test_whole_rates_in_a_short_table_raise_the_question():
+    X, rates, exposures = [0, 1, 2, 3], [1, 2, 3, 10], np.full(4, 1e4)
+    with pytest.warns(UserWarning, match='weight_type="frequency"'):
+        girp.fit_ensemble(X, rates, "poisson", sample_weight=exposures)
+    model = girp.fit_ensemble(X, rates, "poisson", sample_weight=exposures, weight_type="frequency")
+    assert_allclose(model.predict(X), rates, rtol=0.05)

@@ -181,7 +181,7 @@ def fit_ensemble(
     read_choice(weight_type, "weight_type", WEIGHT_TYPES)
     with reporting(progress) as report:
         problem = Problem.read(table, y, loss, sample_weight, monotonic_cst, interval, threads, is_exact=False)
-        bagging = Bagging(int(n_bags), labels, resolve_weight_type(problem, weight_type), seed)
+        bagging = Bagging(int(n_bags), labels, resolve_weight_type(problem, weight_type, may_warn=True), seed)
         return _fit_bags(problem, table, interval, bagging, n_jobs, report)
 
 

@@ -4,13 +4,18 @@ import numpy as np
 
 from girp._problem import Problem
 from girp._typing import Floats
+from girp._warnings import warn
 
 WEIGHT_TYPES = ("auto", "frequency", "relative")
 # A share that was stored in single precision, times its trials, is this near to a whole number.
 _ROUNDING = 2e-7
+# A published rate has no more decimals than this.
+_MOST_DECIMALS = 8
+# In a table this short, a row is as likely to sum up a cell as to be one observation.
+_FEW_ROWS = 64
 
 
-def resolve_weight_type(problem: Problem, weight_type: str = "auto") -> str:
+def resolve_weight_type(problem: Problem, weight_type: str = "auto", *, may_warn: bool = False) -> str:
     """Return "relative" or "frequency"; or for frequencies behind shares or rates, "trials" or "exposure"."""
     kept = slice(None) if problem.weights.all() else problem.weights > 0
     y, weights, unit = problem.y[kept], problem.weights[kept], problem.loss._off_grid._event_unit
@@ -19,8 +24,14 @@ def resolve_weight_type(problem: Problem, weight_type: str = "auto") -> str:
     if np.all(weights == 1):
         return "frequency"
     if unit and not _are_whole(y):
-        return unit if weight_type == "frequency" or _are_whole(y * weights) else "relative"
+        return unit if weight_type == "frequency" or _are_rounded_rates(y, weights) else "relative"
     is_frequency = weight_type == "frequency" or (_are_whole(weights) and _is_tabulated(problem.matrix[kept], y))
+    if may_warn and not is_frequency and unit == "exposure" and len(y) <= _FEW_ROWS and weights.min() > 1:
+        warn(
+            "y holds whole numbers, so it was taken for counts and sample_weight for survey weights, whose scale is no "
+            'evidence. If y holds rates and the weights are exposures, pass weight_type="frequency". Otherwise pass '
+            'weight_type="relative".'
+        )
     return "frequency" if is_frequency else "relative"
 
 
@@ -28,6 +39,15 @@ def _are_whole(values: Floats) -> bool:
     # Beyond this limit every number would pass.
     limit = 0.25 / _ROUNDING
     return bool(values.min() < limit and np.all(np.abs(values - np.round(values)) <= _ROUNDING * values))
+
+
+def _are_rounded_rates(y: Floats, weights: Floats) -> bool:
+    """Return whether each response is a whole number over its weight, to as many decimals as the responses have."""
+    events = y * weights
+    if _are_whole(events):
+        return True
+    decimals = next((k for k in range(1, _MOST_DECIMALS + 1) if np.array_equal(y, y.round(k))), None)
+    return decimals is not None and bool(np.all(np.abs(events - events.round()) <= 0.51 * 10.0**-decimals * weights))
 
 
 def _is_tabulated(matrix: Floats, y: Floats) -> bool:

@@ -16,7 +16,7 @@ class MeanLoss(BuiltInLoss):
 
     def _supported_fits(self, y: Floats, weights: Floats, are_counts: bool) -> Interval:
         """Stay half an event short of the poles of the likelihood."""
-        y, unit, weights = y[weights > 0], 1 / weights.max(), weights[weights > 0] / weights.max()
+        y, unit, weights = y[weights > 0], 1 / float(weights.max()), weights[weights > 0] / weights.max()
         (low, high), one_row = self.domain, min(unit, weights.min()) if are_counts else weights.min()
         # An event is one observation or one count, or the smallest amount seen.
         events = np.r_[(weights * y)[y > 0], [one_row] * bool(self._event_unit)]

@@ -13,8 +13,8 @@ from girp._losses.built_in import BuiltInLoss
 from girp._typing import Floats, Record
 from girp._warnings import warn
 
-# Without gross outliers, a standard deviation stays within these multiples of the middle 90% and 50% of the values.
-_USUAL_DELTA = 2, 20
+# Without gross outliers, a standard deviation stays within this multiple of the range of the middle 90% of the values.
+_USUAL_DELTA = 2
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class Huber(BuiltInLoss):
             return
         order = np.argsort(y)
         through = np.cumsum(weights[order] / weights.max())
-        low, lower, upper, high = y[order[np.searchsorted(through, through[-1] * np.array([0.05, 0.25, 0.75, 0.95]))]]
-        if any(0 < limit < self.delta for limit in (_USUAL_DELTA[0] * (high - low), _USUAL_DELTA[1] * (upper - lower))):
+        low, high = y[order[np.searchsorted(through, through[-1] * np.array([0.05, 0.95]))]]
+        if 0 < _USUAL_DELTA * (high - low) < self.delta:
             warn(
                 f"outliers have set the default delta of Huber to {self.delta:.4g}, the standard deviation of y, while "
                 f"90% of y lies within a range of {high - low:.4g}. The loss then hardly resists them. Give a delta "

@@ -126,7 +126,7 @@ impl Problem<'_> {
         let budget = Budget { rounds: MAX_ROUNDS, progress: 1.0 - start::PROGRESS };
         let Boosted { mut best, trees, is_cut_short } =
             rounds::boost(starts, training, &validation, budget, rng, workers)?;
-        let share = validation.share_to_keep(&best.out_of_bag)?;
+        let share = validation.share_to_keep(&validation.levelled(&best.out_of_bag, &best.levels)?)?;
         if share == 0.0 {
             return Ok(Fitted { opposed_columns, ..self.constant()? });
         }

@@ -24,9 +24,16 @@ pub(super) fn opposed_columns(features: &[Feature], model: &Backfit, loss: &Work
         };
         let trend: f64 = (0..loss.len()).map(amount).sum();
         let spread: f64 = ranks.iter().zip(weights).map(|(rank, weight)| weight * rank * rank).sum();
-        // Where the rare large gradients happen to lie at middle ranks, the first variance is too small.
-        let is_clear = trend < -OPPOSED_EVIDENCE * loss.variance_of_sum(amount).max(spread * noise).sqrt();
-        if is_clear && trend * trend > OPPOSED_SHARE * spread * noise * loss.n_effective {
+        // The noise is what the trend leaves. Where the rare large gradients happen to lie at middle ranks, the first
+        // estimate of its variance is too small.
+        let detrended = |k: usize| {
+            amount(k) - trend / spread * problem.hessians[k] * ranks[feature.bin_of_sample[k] as usize].powi(2)
+        };
+        let (n, explained) = (loss.n_effective, trend * trend / (spread * noise * loss.n_effective));
+        let variance = loss.variance_of_sum(detrended).max(spread * noise * (1.0 - explained).max(1.0 / n));
+        // A likelihood ratio, which unlike the squared t statistic allows for few samples.
+        let evidence = ((n - 2.0) * (trend * trend / variance / n).ln_1p()).sqrt();
+        if trend < 0.0 && evidence > OPPOSED_EVIDENCE && explained > OPPOSED_SHARE {
             opposed.push(feature.column);
         }
     }

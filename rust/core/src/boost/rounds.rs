@@ -22,11 +22,13 @@ pub(super) struct Checkpoint {
     pub out_of_bag: Score,
     /// Each sample's mean score.
     pub scores: Vec<f64>,
+    /// The predictor of each bag's mean score.
+    pub levels: Vec<f64>,
 }
 
 impl Checkpoint {
     /// Also refits the `bend`, if there is one and the samples left out gain by that.
-    fn new(round: usize, bags: &[Bag], bend: &mut Bend, validation: &Validation) -> Result<Self> {
+    fn new(round: usize, bags: &[Bag], bend: &mut Bend, weights: &[f64], validation: &Validation) -> Result<Self> {
         let (mut start, mut scores) = (bags[0].start.clone(), vec![0.0; bags[0].scores.len()]);
         for (count, bag) in (1..).map(f64::from).zip(bags) {
             start.intercept += (bag.start.intercept - start.intercept) / count;
@@ -48,7 +50,9 @@ impl Checkpoint {
             }
         }
         start.bend = bend.clone();
-        Ok(Self { round, start, out_of_bag, scores })
+        let mean = |bag: &Bag| bag.scores.iter().zip(weights).map(|(score, weight)| score * weight).sum::<f64>();
+        let levels = bend.predictors(&bags.iter().map(mean).collect::<Vec<_>>());
+        Ok(Self { round, start, out_of_bag, scores, levels })
     }
 }
 
@@ -81,8 +85,8 @@ pub(super) fn boost(
     let mut bend = starts[0].bend.clone();
     let new_bag = |(start, left_out): (_, &Vec<u32>)| Bag::new(start, left_out, rng.fork());
     let mut bags: Vec<Bag> = starts.into_iter().zip(validation.left_out).map(new_bag).collect();
-    let n_parts = workers.count().div_ceil(bags.len());
-    let (mut best, mut round) = (Checkpoint::new(0, &bags, &mut bend, validation)?, 0);
+    let (n_parts, weights) = (workers.count().div_ceil(bags.len()), &*training.loss.weights);
+    let (mut best, mut round) = (Checkpoint::new(0, &bags, &mut bend, weights, validation)?, 0);
     let least = validation.loss.least_total()?;
     let negligible = NEGLIGIBLE * (validation.score(vec![0.0; best.scores.len()])?.total() - least);
     while round < budget.rounds.min(best.round + patience(best.round)) {
@@ -92,7 +96,7 @@ pub(super) fn boost(
         let batch = Batch { rates: &rates, bend: &bend, n_parts };
         workers.map(bags.iter_mut().collect(), |bag| bag.boost(batch, training, workers))?;
         round = rounds.end;
-        let found = Checkpoint::new(round, &bags, &mut bend, validation)?;
+        let found = Checkpoint::new(round, &bags, &mut bend, weights, validation)?;
         let deviance = best.out_of_bag.total() - least + negligible;
         if found.out_of_bag.gain_over(&best.out_of_bag) > LEAST_GAIN * deviance * (round - best.round) as f64 {
             best = found;

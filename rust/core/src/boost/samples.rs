@@ -75,18 +75,17 @@ impl Samples {
                     effective_count(&rows.iter().map(|&row| data.weights[row as usize] / heaviest).collect::<Vec<_>>())
                 }
             };
-            // A response that no other cell has is not repeated by chance, unless very often.
-            let is_common =
-                count > FEW_ROWS as f64 || layout.shared_responses.binary_search_by(|y| y.total_cmp(&total.y)).is_ok();
-            Run { row: rows[0], total, count, is_divisible: layout.is_tiny || layout.is_coarse && is_common }
+            Run { row: rows[0], total, count, is_divisible: layout.is_by_chance(total.y, count) }
         };
         let mut runs: Vec<Run> = copies.iter().zip(data.samples(&copies)).map(run_of).collect();
+        let mut may_be_repeated = runs.len() > FEW_ROWS || layout.has_neighbours;
         if layout.is_summary && matches!(weight_type, WeightType::Trials | WeightType::Exposure) {
+            may_be_repeated = false;
             let highest = runs.iter().fold(0.0, |highest, run| run.total.y.max(highest));
             let event = if weight_type == WeightType::Trials { 1.0 } else { TRIALS_PER_EVENT * highest };
             runs = runs.iter().flat_map(|run| run.by_outcome(event, scale)).collect();
         }
-        let mut pieces = divide(&runs, WINDOW.max(sorted.len()));
+        let mut pieces = divide(&runs, may_be_repeated, WINDOW.max(sorted.len()));
         rng.shuffle(&mut pieces);
         let (rows, samples) = pieces.into_iter().unzip();
         Ok(Self { samples, rows, first_equal })
@@ -125,10 +124,11 @@ impl Run {
 }
 
 /// One piece for each observation, or fewer and heavier ones if there would be more than `limit`.
-fn divide(runs: &[Run], limit: usize) -> Vec<(u32, Sample)> {
+fn divide(runs: &[Run], may_be_repeated: bool, limit: usize) -> Vec<(u32, Sample)> {
     let counts: Vec<usize> = runs.iter().map(|run| (run.count.round() as u32).max(1) as usize).collect();
-    // Only copying gives many counts a common factor.
-    let factor = if runs.len() > FEW_ROWS { counts.iter().copied().fold(0, common_factor) } else { 1 };
+    // Only repeating a whole table gives many counts a small common factor. A large one is a round number of trials.
+    let factor = counts.iter().copied().fold(0, common_factor);
+    let factor = if may_be_repeated && factor <= FEW_ROWS { factor } else { 1 };
     let most = if counts.iter().sum::<usize>() / factor <= limit { limit } else { limit.div_ceil(runs.len()) };
     let pieces_of = |(run, count): (&Run, usize)| {
         let n_pieces = if run.is_divisible { (count / factor).min(most) } else { 1 };
@@ -145,9 +145,13 @@ fn common_factor(a: usize, b: usize) -> usize {
 #[derive(Default)]
 struct Layout {
     /// Whether it is a full grid of few rows.
-    is_tiny: bool,
+    is_small_grid: bool,
+    /// Whether an ordered column has so many values that a cell's neighbours can stand in for it.
+    has_neighbours: bool,
     /// The responses of more than one distinct row, ascending.
     shared_responses: Vec<f64>,
+    /// Those of them whose rows have been oversampled.
+    oversampled_responses: Vec<f64>,
     /// Whether equal rows arise by chance.
     is_coarse: bool,
     /// Whether each row sums up a cell that its neighbours could not stand in for.
@@ -166,32 +170,57 @@ impl Layout {
             Ok(count_levels(cells.iter().map(|cell| data.oriented(cell[0][0], column).min(f64::INFINITY)).collect()))
         })?;
         let n_cells = cells.len() as f64;
-        let names_cells = |shapes: &[Shape]| {
+        let tells_cells_apart = |shapes: &[Shape]| {
             data.shapes
                 .iter()
                 .zip(&levels)
                 .any(|(shape, &count)| shapes.contains(shape) && count > FILLED_GRID * n_cells)
         };
-        let is_line = cells.len() > FEW_ROWS && names_cells(&[Shape::Rising, Shape::Falling, Shape::Free]);
-        let is_grid = !is_line && n_cells >= FILLED_GRID * levels.iter().product::<f64>();
-        let is_tiny = is_grid && copies.len() <= FEW_ROWS;
-        let mut responses: Vec<f64> = copies.iter().map(|rows| data.y[rows[0] as usize] + 0.0).collect();
-        workers.sort_by(&mut responses, f64::total_cmp);
+        let is_curve = tells_cells_apart(&[Shape::Rising, Shape::Falling, Shape::Free]);
+        let has_neighbours = is_curve && cells.len() > FEW_ROWS / 4;
+        let is_grid = !(is_curve && cells.len() > FEW_ROWS) && n_cells >= FILLED_GRID * levels.iter().product::<f64>();
+        let is_small_grid = is_grid && copies.len() <= FEW_ROWS && !has_neighbours;
         // Copies agree with the rest of their cell, and observations that meet by chance often do not.
         let count = |&row: &u32| if weight_type == WeightType::Frequency { data.weights[row as usize] } else { 1.0 };
-        let vote = |cell: &&[&[u32]]| match cell.iter().copied().flatten().map(count).sum::<f64>() {
+        let size_of = |cell: &[&[u32]]| cell.iter().copied().flatten().map(count).sum::<f64>();
+        let vote = |cell: &&[&[u32]]| match size_of(cell) {
             size if cell.len() > 1 => size,
             size if size > 1.0 => -size,
             _ => 0.0,
         };
         let is_mixed = cells.iter().map(vote).sum::<f64>() > 0.0;
         let has_row_per_cell = n_cells > FILLED_GRID * copies.len() as f64;
+        // For each distinct row: its response, its count and that of its cell.
+        let mut counts = Vec::with_capacity(copies.len());
+        for cell in &cells {
+            let size = size_of(cell);
+            counts.extend(cell.iter().map(|&rows| [data.y[rows[0] as usize] + 0.0, size_of(&[rows]), size]));
+        }
+        workers.sort_by(&mut counts, |a, b| a[0].total_cmp(&b[0]).then(a[1].total_cmp(&b[1])));
+        let total: f64 = counts.iter().map(|row| row[1]).sum();
+        let shared = || counts.chunk_by(|a, b| a[0] == b[0]).filter(|rows| rows.len() > 1);
+        // By chance, a response that most cells lack would not outnumber their rows wherever it does occur.
+        let is_oversampled = |rows: &&[[f64; 3]]| {
+            let (n_lacking, elsewhere) =
+                (n_cells - rows.len() as f64, total - rows.iter().map(|row| row[2]).sum::<f64>());
+            2 * rows.len() < cells.len() && rows[rows.len() / 2][1] > 2.0 * elsewhere / n_lacking
+        };
         Ok(Self {
-            is_tiny,
-            shared_responses: responses.chunk_by(f64::eq).filter(|run| run.len() > 1).map(|run| run[0]).collect(),
+            is_small_grid,
+            has_neighbours,
+            shared_responses: shared().map(|rows| rows[0][0]).collect(),
+            oversampled_responses: shared().filter(is_oversampled).map(|rows| rows[0][0]).collect(),
             is_coarse: is_grid || is_mixed,
-            is_summary: is_tiny || has_row_per_cell && (is_grid || names_cells(&[Shape::Category])),
+            is_summary: is_small_grid || has_row_per_cell && (is_grid || tells_cells_apart(&[Shape::Category])),
         })
+    }
+
+    /// Whether `count` equal rows with the response `y` are independent observations, and not copies.
+    fn is_by_chance(&self, y: f64, count: f64) -> bool {
+        let is_among = |responses: &[f64]| responses.binary_search_by(|other| other.total_cmp(&y)).is_ok();
+        // A response that no other cell has is not repeated by chance, unless very often.
+        let is_common = count > FEW_ROWS as f64 || is_among(&self.shared_responses);
+        self.is_small_grid || self.is_coarse && is_common && !is_among(&self.oversampled_responses)
     }
 }
 

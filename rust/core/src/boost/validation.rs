@@ -39,6 +39,18 @@ impl<'a> Validation<'a> {
         Ok(Score { losses: self.loss.losses(&predictors)?, predictors })
     }
 
+    /// The `score` as if all the bags had the mean of their `levels`.
+    ///
+    /// A bag that leaves out high responses is low, and so misses them twice. With few groups that can outweigh any
+    /// signal. The best constant has seen all the samples and is spared this, so only shapes compare fairly with it.
+    pub fn levelled(&self, score: &Score, levels: &[f64]) -> Result<Score> {
+        let (mean, mut predictors) = (levels.iter().sum::<f64>() / levels.len() as f64, score.predictors.clone());
+        for (level, left_out) in levels.iter().zip(self.left_out) {
+            left_out.iter().map(|&k| k as usize).for_each(|k| predictors[k] += (mean - level) / self.counts[k]);
+        }
+        self.score(predictors)
+    }
+
     /// By how many standard errors the loss of `new` is below that of `old`. It is NaN if they are the same.
     pub fn evidence(&self, old: &Score, new: &Score) -> f64 {
         new.gain_over(old) / self.standard_error(old, new)
