@@ -64,6 +64,14 @@ class BySolver(_Fit):
         self.data, self.options = problem(n=30_000), {"solver": solver, "n_jobs": n_jobs}
 
 
+class ZigzagByDinic(_Fit):
+    params = (["fence", "fence_back"],)
+    param_names = ("shape",)
+
+    def setup(self, shape: str) -> None:
+        self.data, self.options = problem(shape, d=3), {"solver": "dag"}
+
+
 class FirstTenSplits(_Fit):
     def setup(self) -> None:
         self.data, self.options = problem(), {"loss": "huber", "max_splits": 10}

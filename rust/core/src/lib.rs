@@ -20,6 +20,7 @@
 //! # Ok::<(), girp_core::Error>(())
 //! ```
 
+mod bisect;
 pub mod boost;
 mod chain;
 pub mod cut;

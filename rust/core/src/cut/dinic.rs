@@ -1,17 +1,19 @@
-//! The cut on a stored graph, by Dinic's method.
+//! Dinic's method for the maximum flow.
 //!
 //! Edges have no capacity limit, so they count for no length: a node's level is the number of times that
 //! supply must *undo* earlier flow to reach it. The number of phases then follows the partial order, and
 //! not how many edges spell out a chain. Every level is labelled, any demand met absorbs flow, and a search
 //! takes along the supply that it passes, so a chain takes one pass. A phase is O(m) in practice.
 //!
+//! Few edges ever carry flow. Only those are listed at their heads, so a phase reads the others just once, forwards.
+//!
 //! No shortest route leads through another supplier, so along a zigzag they would queue, and each take a phase.
 //! A cut that drags on therefore mixes in phases that start from one supplier at a time.
 
 use std::ops::Range;
 
-use super::{Cost, CutSolver};
-use crate::order::Adjacency;
+use super::Cost;
+use super::subgraph::Edges;
 use crate::{NONE, Result, Workers, memory};
 
 /// The phases among which some label from one supplier at a time. There are few, so the worst case keeps its bound.
@@ -21,217 +23,99 @@ const SINGLE_PERIOD: usize = 4;
 /// The level of a node that an earlier supplier of such a phase has searched.
 const SPENT: u32 = NONE - 1;
 
-/// An edge seen from its head.
-#[derive(Clone, Copy, Default)]
-struct Incoming {
+/// The flow along an edge, in a list at the edge's head.
+#[derive(Clone, Copy)]
+struct Flow {
+    amount: Cost,
     tail: u32,
-    edge: u32,
+    next: u32,
 }
 
-/// One move of the depth-first search.
+/// One move of the depth-first search. Its flow is recorded on the way back, when it is known how much was used.
 struct Move {
     to: u32,
-    edge: u32,
-    /// What was added to the edge's flow: negative for a move against the edge.
-    change: Cost,
+    amount: Cost,
 }
 
-pub(crate) struct Dinic<'a> {
-    successors: &'a Adjacency,
-    /// For each node of the graph its place in the group, or `NONE`.
-    place_of: Vec<u32>,
-    out_starts: Vec<u32>,
-    heads: Vec<u32>,
-    in_starts: Vec<u32>,
-    incoming: Vec<Incoming>,
-    flow: Vec<Cost>,
+/// Where the search of a node has come to: first among its edges, then among the flows into it.
+#[derive(Clone, Copy)]
+struct Cursor {
+    edge: u32,
+    flow: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Dinic {
+    flows: Vec<Flow>,
+    /// The first of `flows` into each node, and the one along each edge, or `NONE`.
+    first_inflow: Vec<u32>,
+    flow_of_edge: Vec<u32>,
     /// Supply where positive, demand where negative.
     excess: Vec<Cost>,
     level: Vec<u32>,
-    /// The next arc to try at each node, counting outgoing and then incoming edges.
-    next_arc: Vec<u32>,
+    cursors: Vec<Cursor>,
     queue: Vec<u32>,
     trail: Vec<Move>,
 }
 
-impl<'a> Dinic<'a> {
-    pub fn new(successors: &'a Adjacency) -> Self {
-        Self {
-            successors,
-            place_of: vec![NONE; successors.n_nodes()],
-            out_starts: Vec::new(),
-            heads: Vec::new(),
-            in_starts: Vec::new(),
-            incoming: Vec::new(),
-            flow: Vec::new(),
-            excess: Vec::new(),
-            level: Vec::new(),
-            next_arc: Vec::new(),
-            queue: Vec::new(),
-            trail: Vec::new(),
+impl Dinic {
+    /// Moves as much of the `supplies` as the demand can take. Returns the number of phases.
+    ///
+    /// The suppliers choose in the order of their numbers. It is best to have the highest first: they have the fewest
+    /// choices.
+    pub fn solve(&mut self, edges: &Edges, supplies: impl Iterator<Item = Cost>, workers: &Workers) -> Result<usize> {
+        if edges.len() > self.flow_of_edge.capacity() || edges.n_nodes() > self.excess.capacity() {
+            memory::ensure(128 * edges.n_nodes() + 4 * edges.len())?;
         }
-    }
-
-    pub fn bytes(n_nodes: usize, n_edges: usize) -> usize {
-        112 * n_nodes + 32 * n_edges
-    }
-
-    /// Copies the edges within the group, numbering its nodes from zero.
-    fn load(&mut self, nodes: &[u32], workers: &Workers) -> Result<()> {
-        nodes.iter().zip(0..).for_each(|(&node, place)| self.place_of[node as usize] = place);
-        memory::refill(&mut self.out_starts, nodes.len() + 1, 0);
-        memory::refill(&mut self.in_starts, nodes.len() + 2, 0);
-        self.heads.clear();
-        for (place, &node) in nodes.iter().enumerate() {
-            workers.check()?;
-            let heads = self.successors.of(node as usize).iter().map(|&head| self.place_of[head as usize]);
-            self.heads.extend(heads.filter(|&head| head != NONE));
-            self.out_starts[place + 1] = self.heads.len() as u32;
-        }
-        nodes.iter().for_each(|&node| self.place_of[node as usize] = NONE);
-
-        self.heads.iter().for_each(|&head| self.in_starts[head as usize + 2] += 1);
-        (2..self.in_starts.len()).for_each(|place| self.in_starts[place] += self.in_starts[place - 1]);
-        memory::refill(&mut self.incoming, self.heads.len(), Incoming::default());
-        for tail in 0..nodes.len() {
-            workers.check()?;
-            for edge in self.out_starts[tail]..self.out_starts[tail + 1] {
-                let next = &mut self.in_starts[self.heads[edge as usize] as usize + 1];
-                self.incoming[*next as usize] = Incoming { tail: tail as u32, edge };
-                *next += 1;
-            }
-        }
-        memory::refill(&mut self.flow, self.heads.len(), 0);
-        Ok(())
-    }
-
-    /// Labels every node that the supply in the queue can reach, unless it has a label already.
-    /// Returns whether any of them has demand.
-    fn label(&mut self, workers: &Workers) -> Result<bool> {
-        let (mut done, mut level, mut reached_demand) = (0, 0, false);
-        self.queue.iter().for_each(|&source| self.level[source as usize] = 0);
-        while done < self.queue.len() {
-            let level_start = done;
-            while let Some(&node) = self.queue.get(done) {
-                workers.check()?;
-                let node = node as usize;
-                reached_demand |= self.excess[node] < 0;
-                for &head in &self.heads[self.out_starts[node] as usize..self.out_starts[node + 1] as usize] {
-                    if self.level[head as usize] == NONE {
-                        self.level[head as usize] = level;
-                        self.queue.push(head);
-                    }
-                }
-                done += 1;
-            }
-            level += 1;
-            for index in level_start..done {
-                let node = self.queue[index] as usize;
-                for arc in &self.incoming[self.in_starts[node] as usize..self.in_starts[node + 1] as usize] {
-                    if self.level[arc.tail as usize] == NONE && self.flow[arc.edge as usize] > 0 {
-                        self.level[arc.tail as usize] = level;
-                        self.queue.push(arc.tail);
-                    }
-                }
-            }
-        }
-        Ok(reached_demand)
-    }
-
-    /// The next way onward from `node` in the level graph, taking as much of its supply as fits.
-    fn next_move(&mut self, node: usize) -> Option<Move> {
-        let (level, supply) = (self.level[node], self.excess[node]);
-        let (first_edge, arc) = (self.out_starts[node], &mut self.next_arc[node]);
-        let out_degree = self.out_starts[node + 1] - first_edge;
-        while *arc < out_degree {
-            let to = self.heads[(first_edge + *arc) as usize];
-            if self.level[to as usize] == level {
-                return Some(Move { to, edge: first_edge + *arc, change: supply });
-            }
-            *arc += 1;
-        }
-        let untried = (self.in_starts[node] + *arc - out_degree) as usize..self.in_starts[node + 1] as usize;
-        for &Incoming { tail, edge } in &self.incoming[untried] {
-            if self.level[tail as usize] == level + 1 && self.flow[edge as usize] > 0 {
-                return Some(Move { to: tail, edge, change: -supply.min(self.flow[edge as usize]) });
-            }
-            *arc += 1;
-        }
-        None
-    }
-
-    /// Moves the supply of `root` along the level graph until it is spent or every way is blocked.
-    fn drain(&mut self, root: usize, workers: &Workers) -> Result<()> {
-        let mut node = root;
-        loop {
-            if self.excess[node] > 0 {
-                workers.check()?;
-                if let Some(step) = self.next_move(node) {
-                    self.transfer(node, step.to as usize, step.edge, step.change);
-                    node = step.to as usize;
-                    self.trail.push(step);
-                    continue;
-                }
-                self.level[node] = NONE;
-            }
-            let Some(step) = self.trail.pop() else { return Ok(()) };
-            let previous = self.trail.last().map_or(root, |step| step.to as usize);
-            if self.excess[node] > 0 {
-                let returned = self.excess[node].min(step.change.abs());
-                self.transfer(node, previous, step.edge, -step.change.signum() * returned);
-            }
-            node = previous;
-        }
-    }
-
-    /// Leaves labelled the nodes that the unspent supply can reach. Returns the number of phases.
-    fn maximize_flow(&mut self, costs: &[Cost], workers: &Workers) -> Result<usize> {
         self.excess.clear();
-        self.excess.extend(costs.iter().map(|cost| -cost));
+        self.excess.extend(supplies);
+        self.flows.clear();
+        memory::refill(&mut self.first_inflow, edges.n_nodes(), NONE);
+        memory::refill(&mut self.flow_of_edge, edges.len(), NONE);
+        self.cursors.resize(edges.n_nodes(), Cursor { edge: 0, flow: NONE });
         let mut n_phases = 0;
-        while self.run_phase(workers)? {
+        while self.run_phase(edges, workers)? {
             n_phases += 1;
             if SINGLE_PHASES.contains(&n_phases) && n_phases % SINGLE_PERIOD == 0 {
-                self.run_single_phase((n_phases / SINGLE_PERIOD).is_multiple_of(2), workers)?;
+                self.run_single_phase(edges, (n_phases / SINGLE_PERIOD).is_multiple_of(2), workers)?;
             }
         }
         Ok(n_phases)
     }
 
-    fn clear_labels(&mut self) {
-        memory::refill(&mut self.level, self.excess.len(), NONE);
-        memory::refill(&mut self.next_arc, self.excess.len(), 0);
+    /// Whether the supply that is left can reach `node`.
+    pub fn is_upper(&self, node: u32) -> bool {
+        self.level[node as usize] != NONE
     }
 
     /// Sends flow from all the suppliers along shortest routes. Returns false, with their reach labelled, if none can.
-    fn run_phase(&mut self, workers: &Workers) -> Result<bool> {
-        self.clear_labels();
-        // The highest suppliers have the fewest choices, so they choose first.
+    fn run_phase(&mut self, edges: &Edges, workers: &Workers) -> Result<bool> {
+        memory::refill(&mut self.level, self.excess.len(), NONE);
         self.queue.clear();
-        self.queue.extend((0..self.excess.len() as u32).rev().filter(|&node| self.excess[node as usize] > 0));
+        self.queue.extend((0..self.excess.len() as u32).filter(|&node| self.excess[node as usize] > 0));
         let n_sources = self.queue.len();
-        if !self.label(workers)? {
+        if !self.label(edges, workers)? {
             return Ok(false);
         }
         for index in 0..n_sources {
             let source = self.queue[index] as usize;
             if self.level[source] == 0 {
-                self.drain(source, workers)?;
+                self.drain(edges, source, workers)?;
             }
         }
         Ok(true)
     }
 
     /// Labels from one supplier at a time, so that its routes may lead through others and take their supply along.
-    fn run_single_phase(&mut self, is_downward: bool, workers: &Workers) -> Result<()> {
-        self.clear_labels();
+    fn run_single_phase(&mut self, edges: &Edges, is_ascending: bool, workers: &Workers) -> Result<()> {
         let n_nodes = self.excess.len();
-        for source in (0..n_nodes).map(|index| if is_downward { n_nodes - 1 - index } else { index }) {
+        memory::refill(&mut self.level, n_nodes, NONE);
+        for source in (0..n_nodes).map(|index| if is_ascending { index } else { n_nodes - 1 - index }) {
             if self.excess[source] > 0 && self.level[source] == NONE {
                 self.queue.clear();
                 self.queue.push(source as u32);
-                if self.label(workers)? {
-                    self.drain(source, workers)?;
+                if self.label(edges, workers)? {
+                    self.drain(edges, source, workers)?;
                 }
                 self.queue.iter().for_each(|&node| self.level[node as usize] = SPENT);
             }
@@ -239,19 +123,101 @@ impl<'a> Dinic<'a> {
         Ok(())
     }
 
-    fn transfer(&mut self, from: usize, to: usize, edge: u32, change: Cost) {
-        self.flow[edge as usize] += change;
-        self.excess[from] -= change.abs();
-        self.excess[to] += change.abs();
+    /// Labels every node that the supply in the queue can reach, unless it has a label already.
+    /// Returns whether any of them has demand.
+    fn label(&mut self, edges: &Edges, workers: &Workers) -> Result<bool> {
+        let Self { flows, first_inflow, excess, level, cursors, queue, .. } = self;
+        let (mut done, mut depth, mut reached_demand) = (0, 0, false);
+        queue.iter().for_each(|&source| level[source as usize] = 0);
+        while done < queue.len() {
+            let level_start = done;
+            while let Some(&node) = queue.get(done) {
+                workers.check()?;
+                let node = node as usize;
+                reached_demand |= excess[node] < 0;
+                cursors[node] = Cursor { edge: edges.starts[node], flow: first_inflow[node] };
+                for &head in edges.heads_from(node, edges.starts[node]) {
+                    if level[head as usize] == NONE {
+                        level[head as usize] = depth;
+                        queue.push(head);
+                    }
+                }
+                done += 1;
+            }
+            depth += 1;
+            for index in level_start..done {
+                let mut next = first_inflow[queue[index] as usize];
+                while let Some(flow) = flows.get(next as usize) {
+                    if level[flow.tail as usize] == NONE && flow.amount > 0 {
+                        level[flow.tail as usize] = depth;
+                        queue.push(flow.tail);
+                    }
+                    next = flow.next;
+                }
+            }
+        }
+        Ok(reached_demand)
     }
-}
 
-impl CutSolver for Dinic<'_> {
-    fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        self.load(nodes, workers)?;
-        self.maximize_flow(costs, workers)?;
-        upper.iter_mut().zip(&self.level).for_each(|(upper, &level)| *upper = level != NONE);
-        Ok(())
+    /// The next way onward from `node` in the level graph, taking as much of its supply as fits.
+    fn next_move(&mut self, edges: &Edges, node: usize) -> Option<Move> {
+        let (level, supply, cursor) = (self.level[node], self.excess[node], &mut self.cursors[node]);
+        let untried = edges.heads_from(node, cursor.edge);
+        let passed = untried.iter().position(|&head| self.level[head as usize] == level).unwrap_or(untried.len());
+        cursor.edge += passed as u32;
+        if let Some(&to) = untried.get(passed) {
+            return Some(Move { to, amount: supply });
+        }
+        while let Some(flow) = self.flows.get(cursor.flow as usize) {
+            if self.level[flow.tail as usize] == level + 1 && flow.amount > 0 {
+                return Some(Move { to: flow.tail, amount: supply.min(flow.amount) });
+            }
+            cursor.flow = flow.next;
+        }
+        None
+    }
+
+    /// Moves the supply of `root` along the level graph until it is spent or every way is blocked.
+    fn drain(&mut self, edges: &Edges, root: usize, workers: &Workers) -> Result<()> {
+        let mut node = root;
+        loop {
+            if self.excess[node] > 0 {
+                workers.check()?;
+                if let Some(step) = self.next_move(edges, node) {
+                    self.excess[node] -= step.amount;
+                    node = step.to as usize;
+                    self.excess[node] += step.amount;
+                    self.trail.push(step);
+                    continue;
+                }
+                self.level[node] = NONE;
+            }
+            let Some(step) = self.trail.pop() else { return Ok(()) };
+            let previous = self.trail.last().map_or(root, |step| step.to as usize);
+            let returned = self.excess[node].clamp(0, step.amount);
+            self.excess[node] -= returned;
+            self.excess[previous] += returned;
+            if returned < step.amount {
+                self.record(edges, previous, step.amount - returned)?;
+            }
+            node = previous;
+        }
+    }
+
+    /// Notes that `node` has sent `amount` the way that its cursor points.
+    fn record(&mut self, edges: &Edges, node: usize, amount: Cost) -> Result<()> {
+        let Cursor { edge, flow } = self.cursors[node];
+        let Some(&head) = edges.heads_from(node, edge).first() else {
+            self.flows[flow as usize].amount -= amount;
+            return Ok(());
+        };
+        if let Some(flow) = self.flows.get_mut(self.flow_of_edge[edge as usize] as usize) {
+            flow.amount += amount;
+            return Ok(());
+        }
+        self.flow_of_edge[edge as usize] = self.flows.len() as u32;
+        let next = std::mem::replace(&mut self.first_inflow[head as usize], self.flows.len() as u32);
+        memory::extend(&mut self.flows, &[Flow { amount, tail: node as u32, next }])
     }
 }
 
@@ -267,17 +233,19 @@ mod tests {
         fastrand::Rng::with_seed(4).shuffle(&mut shuffled);
         for (numbers, sign) in [(&nodes, 1), (&nodes, -1), (&shuffled, 1)] {
             let ends = numbers.windows(2).zip(0..).map(|(pair, place)| (pair[place % 2], pair[1 - place % 2]));
-            let zigzag = Adjacency::from_pairs(nodes.len(), ends);
+            let mut ends: Vec<_> = ends.collect();
+            ends.sort_unstable();
+            let starts = (0..=length).map(|node| ends.partition_point(|&(tail, _)| tail < node) as u32).collect();
+            let zigzag = Edges { starts, heads: ends.iter().map(|&(_, head)| head).collect() };
             // A million on every edge would balance all but a small surplus, which one half owes the other.
-            let mut costs = vec![0; nodes.len()];
+            let mut supplies = vec![0; nodes.len()];
             for (&node, place) in numbers.iter().zip(0..) {
                 let surplus = if place < length / 2 { sign } else { -sign };
                 let n_edges = if place == 0 || place == length - 1 { 1 } else { 2 };
-                costs[node as usize] = (2 * Cost::from(place % 2) - 1) * n_edges * 1_000_000 - surplus;
+                supplies[node as usize] = (1 - 2 * Cost::from(place % 2)) * n_edges * 1_000_000 + surplus;
             }
-            let mut dinic = Dinic::new(&zigzag);
-            dinic.load(&nodes, &workers).unwrap();
-            let n_phases = dinic.maximize_flow(&costs, &workers).unwrap();
+            let mut dinic = Dinic::default();
+            let n_phases = dinic.solve(&zigzag, supplies.into_iter(), &workers).unwrap();
             assert!(dinic.excess.iter().all(|&excess| excess == 0));
             assert!(n_phases < 100, "{n_phases} phases");
         }

@@ -13,6 +13,7 @@ mod pseudoflow;
 mod scan;
 mod stored;
 mod strata;
+mod subgraph;
 mod sweep;
 #[cfg(test)]
 mod tests;

@@ -1,26 +1,25 @@
-//! The cut on a stored graph, by the pseudoflow method. A cut that drags on is handed to [`Dinic`].
+//! The cut on a stored graph: by the pseudoflow method until that drags on, or by [`Dinic`]'s from the start.
 
-use super::pseudoflow::{Forest, LastForest, Network, UPPER, WarmStart};
+use super::pseudoflow::{Forest, LastForest, Network, UPPER};
+use super::subgraph::{Edges, Subgraph};
 use super::{Cost, CutSolver, Dinic};
 use crate::order::Adjacency;
-use crate::{NONE, Result, Workers, memory};
+use crate::{Result, Workers};
 
 /// A usual cut takes under twenty pushes and relabellings for each node.
 const PATIENCE_PER_NODE: usize = 128;
 
-/// The edges within a group, whose nodes are numbered from the top down.
-#[derive(Default)]
-struct Edges {
-    heads: Vec<u32>,
-    /// For each node its first edge, the one that its search has come to, and the one after its last.
-    spans: Vec<[u32; 3]>,
+/// Edges, and for each node the one that its search has come to.
+struct Searched<'a> {
+    edges: &'a Edges,
+    next: &'a mut [u32],
 }
 
-impl Network for Edges {
+impl Network for Searched<'_> {
     #[inline(always)]
     fn find(&mut self, node: u32, wanted: u32, forest: &Forest) -> Option<u32> {
-        let [_, next, end] = &mut self.spans[node as usize];
-        let untried = &self.heads[*next as usize..*end as usize];
+        let next = &mut self.next[node as usize];
+        let untried = self.edges.heads_from(node as usize, *next);
         let passed = untried.iter().position(|&head| forest.label(head) == wanted).unwrap_or(untried.len());
         *next += passed as u32;
         untried.get(passed).copied()
@@ -28,96 +27,61 @@ impl Network for Edges {
 
     #[inline(always)]
     fn relabel(&mut self, node: u32, _: u32, _: u32) {
-        let [start, next, _] = &mut self.spans[node as usize];
-        *next = *start;
+        self.next[node as usize] = self.edges.starts[node as usize];
     }
 }
 
 pub(crate) struct Stored<'a> {
-    successors: &'a Adjacency,
-    /// For each node of the graph its number in the group, or `NONE`.
-    number_of: Vec<u32>,
-    warm: WarmStart,
-    /// The nodes of the group that need flow, and their places in it.
-    nodes: Vec<u32>,
-    places: Vec<u32>,
-    roots: Vec<u32>,
-    edges: Edges,
+    subgraph: Subgraph<'a>,
+    /// Without it, every cut is Dinic's.
+    last: Option<LastForest>,
     forest: Forest,
-    dinic: Option<Dinic<'a>>,
+    roots: Vec<u32>,
+    next_edges: Vec<u32>,
+    dinic: Dinic,
 }
 
 impl<'a> Stored<'a> {
-    pub fn new(successors: &'a Adjacency, last: LastForest) -> Self {
-        let (nodes, places, roots, edges, forest, dinic) = Default::default();
-        Self {
-            successors,
-            number_of: vec![NONE; successors.n_nodes()],
-            warm: WarmStart::new(last),
-            nodes,
-            places,
-            roots,
-            edges,
-            forest,
-            dinic,
-        }
+    pub fn new(successors: &'a Adjacency, last: Option<LastForest>) -> Self {
+        let (forest, roots, next_edges, dinic) = Default::default();
+        Self { subgraph: Subgraph::new(successors), last, forest, roots, next_edges, dinic }
     }
 
     pub fn bytes(n_nodes: usize, n_edges: usize) -> usize {
         (56 + Forest::BYTES_PER_NODE) * n_nodes + 8 * n_edges
     }
 
-    /// Copies the edges within the group. A supplier with nothing but upper nodes above it is upper itself,
-    /// and is left out.
-    fn load(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        let Edges { heads, spans } = &mut self.edges;
-        let mut end = 0;
-        spans.clear();
-        self.nodes.clear();
-        self.places.clear();
-        for (place, &node) in nodes.iter().enumerate().rev() {
-            workers.check()?;
-            let (start, successors) = (end, self.successors.of(node as usize));
-            if heads.len() < start + successors.len() {
-                heads.resize(start + successors.len(), 0);
-            }
-            for &successor in successors {
-                // Writing every edge spares a branch that cannot be predicted.
-                heads[end] = self.number_of[successor as usize];
-                end += usize::from(heads[end] != NONE);
-            }
-            upper[place] = end == start && costs[place] < 0;
-            if !upper[place] {
-                self.number_of[node as usize] = spans.len() as u32;
-                spans.push([start as u32, start as u32, end as u32]);
-                self.nodes.push(node);
-                self.places.push(place as u32);
-            }
-        }
-        nodes.iter().for_each(|&node| self.number_of[node as usize] = NONE);
-        Ok(())
+    /// Labels the upper set in the forest, unless the pseudoflow method is not wanted or takes too long.
+    fn solve_by_pseudoflow(&mut self, costs: &[Cost], workers: &Workers) -> Result<bool> {
+        let (Subgraph { number_of, nodes, places, edges, .. }, Some(last)) = (&self.subgraph, &self.last) else {
+            return Ok(false);
+        };
+        let supplies = places.iter().map(|&place| -costs[place as usize]);
+        self.forest.plant(supplies, last.parents(nodes, number_of, |_, _| true));
+        // The highest roots have the fewest choices, so they choose first.
+        self.roots.clear();
+        self.roots.extend(self.forest.roots_with_supply().rev());
+        self.roots.iter().for_each(|&root| self.forest.enqueue(root));
+        self.next_edges.clone_from(&edges.starts);
+        let mut network = Searched { edges, next: &mut self.next_edges };
+        let is_solved = self.forest.solve(&mut network, PATIENCE_PER_NODE * costs.len(), workers)?;
+        last.remember(nodes, &self.forest);
+        Ok(is_solved)
     }
 }
 
 impl CutSolver for Stored<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        self.load(nodes, costs, upper, workers)?;
-        let supplies = self.places.iter().map(|&place| -costs[place as usize]);
-        self.forest.plant(supplies, self.warm.parents(&self.nodes, |_, _| true));
-        // The highest roots have the fewest choices, so they choose first.
-        self.roots.clear();
-        self.roots.extend(self.forest.roots_with_supply().rev());
-        self.roots.iter().for_each(|&root| self.forest.enqueue(root));
-        let is_solved = self.forest.solve(&mut self.edges, PATIENCE_PER_NODE * nodes.len(), workers)?;
-        self.warm.remember(&self.nodes, &self.forest);
-        if is_solved {
-            self.places
-                .iter()
-                .zip(0..)
-                .for_each(|(&place, node)| upper[place as usize] = self.forest.label(node) == UPPER);
-            return Ok(());
+        self.subgraph.load(nodes, costs, upper, workers)?;
+        let is_solved = self.solve_by_pseudoflow(costs, workers)?;
+        let Subgraph { places, edges, .. } = &self.subgraph;
+        if !is_solved {
+            self.dinic.solve(edges, places.iter().map(|&place| -costs[place as usize]), workers)?;
         }
-        memory::ensure(Dinic::bytes(nodes.len(), self.edges.heads.len()))?;
-        self.dinic.get_or_insert_with(|| Dinic::new(self.successors)).cut(nodes, costs, upper, workers)
+        for (node, &place) in (0..).zip(places) {
+            upper[place as usize] =
+                if is_solved { self.forest.label(node) == UPPER } else { self.dinic.is_upper(node) };
+        }
+        Ok(())
     }
 }

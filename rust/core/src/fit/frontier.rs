@@ -11,7 +11,7 @@ use std::sync::Mutex;
 use super::group::Group;
 use super::grow::{Division, Grower, Workspace, lock};
 use super::sequence::{Priority, Split};
-use crate::loss::{BatchLoss, Loss};
+use crate::loss::{BatchLoss, Loss, Objective};
 use crate::{Error, Result, Runtime, Workers};
 
 /// A smaller group is not worth handing to another thread.
@@ -19,8 +19,23 @@ const TASK_NODES: usize = 256;
 /// With this many subtrees each, the threads finish at about the same time.
 const SUBTREES_PER_THREAD: usize = 64;
 
-/// Finds splits that include the first `max_splits` of the path, and one more if there is one.
-pub(super) struct Frontier<'g> {
+/// Splits below `roots` that include the first `max_splits` of the path, and one more if there is one.
+pub(super) fn grow(
+    grower: &Grower,
+    roots: Vec<Group>,
+    max_splits: usize,
+    objective: Objective,
+    runtime: &Runtime,
+) -> Result<Vec<Split>> {
+    let frontier = Frontier::new(roots, max_splits);
+    match objective {
+        Objective::Native(loss) => runtime.run(|workers| frontier.grow_steadily(grower, loss, workers)),
+        Objective::Batch(loss) => frontier.grow_in_waves(grower, loss, runtime),
+    }
+}
+
+/// The splits made so far, and the groups that wait to be cut.
+struct Frontier<'g> {
     max_splits: usize,
     splits: Vec<Split>,
     /// The highest `max_splits - 1` of their bottlenecks.
@@ -32,7 +47,7 @@ pub(super) struct Frontier<'g> {
 }
 
 impl<'g> Frontier<'g> {
-    pub fn new(roots: Vec<Group<'g>>, max_splits: usize) -> Self {
+    fn new(roots: Vec<Group<'g>>, max_splits: usize) -> Self {
         let n_nodes = roots.iter().map(|root| root.nodes.len()).sum();
         let (splits, leaders, uncut) = Default::default();
         let mut frontier = Self { max_splits, splits, leaders, uncut, n_nodes };
@@ -70,7 +85,7 @@ impl<'g> Frontier<'g> {
     }
 
     /// Cuts a wave of groups for each round of calls to the loss.
-    pub fn grow_in_waves(mut self, grower: &Grower, loss: BatchLoss, runtime: &Runtime) -> Result<Vec<Split>> {
+    fn grow_in_waves(mut self, grower: &Grower, loss: BatchLoss, runtime: &Runtime) -> Result<Vec<Split>> {
         // A wide wave needs few calls; a narrow one wastes few cuts.
         let width = (self.max_splits / 4).max(2);
         loop {
@@ -85,7 +100,7 @@ impl<'g> Frontier<'g> {
     }
 
     /// Gives each thread, as it comes free, the most promising group.
-    pub fn grow_steadily(self, grower: &Grower, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
+    fn grow_steadily(self, grower: &Grower, loss: &dyn Loss, workers: &Workers) -> Result<Vec<Split>> {
         let share = self.n_nodes / (SUBTREES_PER_THREAD * workers.count());
         let subtree_nodes = if self.is_unlimited() { share.max(TASK_NODES) } else { 0 };
         let job = Job {

@@ -3,10 +3,8 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::descent::{Descent, Moves};
-use super::frontier::Frontier;
 use super::group::{Group, Spare};
 use super::samples::Size;
-use super::sequence::Split;
 use crate::cut::Method;
 use crate::loss::{BatchLoss, Interval, Loss, Objective, Side};
 use crate::{Result, Runtime, Workers};
@@ -58,21 +56,6 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl<'a> Grower<'a> {
     pub fn new(method: Method<'a>, problem: Problem<'a>) -> Self {
         Self { method, problem, idle: Mutex::default() }
-    }
-
-    /// Splits below `roots` that include the first `max_splits` of the path, and one more if there is one.
-    pub fn grow(
-        &self,
-        roots: Vec<Group>,
-        max_splits: usize,
-        objective: Objective,
-        runtime: &Runtime,
-    ) -> Result<Vec<Split>> {
-        let frontier = Frontier::new(roots, max_splits);
-        match objective {
-            Objective::Native(loss) => runtime.run(|workers| frontier.grow_steadily(self, loss, workers)),
-            Objective::Batch(loss) => frontier.grow_in_waves(self, loss, runtime),
-        }
     }
 
     pub fn with_workspace<T>(

@@ -91,15 +91,14 @@ pub fn fit(
     let root_value = root.value;
     // A split can be moved only once the optimum is known.
     let max_splits = if options.min_group_size > 1 { usize::MAX } else { options.max_splits };
-    let (mut splits, mut refused_any) = (grower.grow(vec![root], max_splits, objective, runtime)?, false);
+    let (mut splits, mut refused_any) = (frontier::grow(&grower, vec![root], max_splits, objective, runtime)?, false);
     drop(grower);
     if options.min_group_size > 1 {
         let root = Run { start: 0, end: n_nodes, value: root_value, bounds };
         let mut pruned = min_size::prune(splits, root, &nodes, sizes, options.min_group_size);
         let groups = min_size::reopen(&pruned.refused, &mut nodes, &mut samples.merged, sizes);
-        pruned
-            .splits
-            .extend(Grower::new(Method::Levels(&pruned.levels), problem).grow(groups, max_splits, objective, runtime)?);
+        let grower = Grower::new(Method::Levels(&pruned.levels), problem);
+        pruned.splits.extend(frontier::grow(&grower, groups, max_splits, objective, runtime)?);
         (splits, refused_any) = (pruned.splits, !pruned.refused.is_empty());
     }
     let converged = splits.len() <= options.max_splits && !refused_any;

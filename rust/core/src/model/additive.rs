@@ -1,6 +1,9 @@
 //! A fitted additive model, as a function of rows.
 
+use std::array::from_fn;
+
 use super::{Curve, Shape, Tables};
+use crate::bisect::TOGETHER;
 use crate::error::require;
 use crate::{Result, Runtime, memory};
 
@@ -80,6 +83,23 @@ impl Term {
         }
     }
 
+    /// The same for several rows at once, which is faster.
+    fn at_each(&self, rows: &[f64], width: usize) -> [f64; TOGETHER] {
+        let values_of = |column: usize| from_fn(|row| rows[row * width + column]);
+        match *self {
+            Self::Curve { column, ref curve, missing } => {
+                let x = values_of(column);
+                let effects = curve.at_each(&x);
+                from_fn(|row| if x[row].is_nan() { missing } else { effects[row] })
+            }
+            Self::Offsets { .. } => from_fn(|row| self.at(&rows[row * width..])),
+            Self::Pair { columns, ref scales, blend, ref curve } => {
+                let [first, second] = [0, 1].map(|k| scales[k].at_each(&values_of(columns[k])));
+                curve.at_each(&from_fn(|row| blend.apply(first[row], second[row])))
+            }
+        }
+    }
+
     /// Whether it reads only columns that exist, and keeps to their shapes.
     fn is_valid(&self, shapes: &[Shape]) -> bool {
         let follows = |column: usize, curve: &Curve| shapes.get(column).is_some_and(|&shape| curve.has_shape(shape));
@@ -142,7 +162,11 @@ impl Additive {
         runtime.run(|workers| {
             workers.map(blocks, |(rows, scores)| {
                 self.add_terms(rows, scores);
-                scores.iter_mut().for_each(|score| *score = self.apply_link(*score));
+                if let Some(link) = &self.link {
+                    let (batches, rest) = scores.as_chunks_mut();
+                    batches.iter_mut().for_each(|scores| *scores = link.at_each(scores));
+                    rest.iter_mut().for_each(|score| *score = link.at(*score));
+                }
                 Ok(())
             })
         })?;
@@ -154,7 +178,11 @@ impl Additive {
         let width = self.shapes.len();
         for (rows, scores) in rows.chunks(BLOCK * width).zip(scores.chunks_mut(BLOCK)) {
             for term in &self.terms {
-                scores.iter_mut().zip(rows.chunks_exact(width)).for_each(|(score, row)| *score += term.at(row));
+                let (batches, rest) = scores.as_chunks_mut::<TOGETHER>();
+                for (scores, rows) in batches.iter_mut().zip(rows.chunks(TOGETHER * width)) {
+                    scores.iter_mut().zip(term.at_each(rows, width)).for_each(|(score, effect)| *score += effect);
+                }
+                rest.iter_mut().rev().zip(rows.rchunks(width)).for_each(|(score, row)| *score += term.at(row));
             }
             self.tables.add_to(rows, scores);
         }

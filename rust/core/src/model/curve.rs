@@ -1,7 +1,10 @@
 //! Piecewise linear curves.
 
+use std::array::from_fn;
+
 use super::Shape;
 use crate::Result;
+use crate::bisect::{TOGETHER, count_before};
 use crate::error::require;
 
 /// Values stay below this, so that a sum of 100,000 curves is finite.
@@ -18,10 +21,20 @@ pub(crate) fn locate(knots: &[f64], x: f64) -> (usize, f64) {
         ..=FEW_KNOTS => inner.iter().filter(|&&knot| knot <= x).count(),
         _ => inner.partition_point(|&knot| knot <= x),
     };
-    let (start, end) = (knots[segment], knots[segment + 1]);
+    (segment, share_of_way(knots[segment], knots[segment + 1], x))
+}
+
+#[inline]
+fn share_of_way(start: f64, end: f64, x: f64) -> f64 {
     // Halving is exact for values so large that their difference overflows.
     let scale = if (end - start).is_finite() { 1.0 } else { 0.5 };
-    (segment, ((scale * x - scale * start) / (scale * end - scale * start)).clamp(0.0, 1.0))
+    ((scale * x - scale * start) / (scale * end - scale * start)).clamp(0.0, 1.0)
+}
+
+#[inline]
+fn interpolate(start: f64, end: f64, along: f64) -> f64 {
+    let between = (start + along * (end - start)).max(start.min(end)).min(start.max(end));
+    if along == 1.0 { end } else { between }
 }
 
 /// A function that is linear between its knots, and level beyond them.
@@ -82,9 +95,18 @@ impl Curve {
             return self.values[0];
         }
         let (segment, along) = locate(&self.knots, x);
-        let (start, end) = (self.values[segment], self.values[segment + 1]);
-        let between = (start + along * (end - start)).max(start.min(end)).min(start.max(end));
-        if along == 1.0 { end } else { between }
+        interpolate(self.values[segment], self.values[segment + 1], along)
+    }
+
+    /// The same for several points at once, which is faster. NaN gives any value.
+    pub(crate) fn at_each(&self, x: &[f64; TOGETHER]) -> [f64; TOGETHER] {
+        if self.knots.len() < 3 {
+            return x.map(|x| self.at(x));
+        }
+        let segments = count_before(&self.knots[1..self.knots.len() - 1], x, |knot, x| knot <= x);
+        let [starts, ends, lows, highs] = [(&self.knots, 0), (&self.knots, 1), (&self.values, 0), (&self.values, 1)]
+            .map(|(list, step)| segments.map(|segment| list[segment + step]));
+        from_fn(|k| interpolate(lows[k], highs[k], share_of_way(starts[k], ends[k], x[k])))
     }
 
     /// The value at a knot, and zero anywhere else.

@@ -1,20 +1,19 @@
-//! A shallow tree of point blocks that answers dominance queries with vector instructions.
+//! A shallow tree of upper corners, which shows a search the tiles that it need not read.
 //!
-//! Level 0 holds the points, [`LANES`] to a block, one vector for each coordinate. A lane of a higher level
-//! holds the upper corner of one block of the level below. One comparison of a query with a block therefore
-//! gives a bit mask: of the points that dominate the query, or of the blocks that may hold such points.
-//! The tree prunes well when the points come in k-d order.
+//! Level 0 holds the corners of the tiles, [`LANES`] to a block, one vector for each coordinate. A lane of a higher
+//! level holds the corner of one block of the level below. One comparison of a query with a block therefore gives a
+//! bit mask of the parts that may hold its dominators. The tree prunes well when the points come in k-d order.
 //!
 //! Functions that take a [`Simd`] token are always inlined, so that they compile for the instruction set
 //! that their caller chose at run time.
 
 use fearless_simd::{i32x16, mask32x16, prelude::*};
 
-/// Points in a block, and bits in a mask.
+/// Entries in a block, and bits in a mask.
 pub const LANES: usize = 32;
 const LANE_BITS: usize = LANES.ilog2() as usize;
-/// Enough levels for 2³¹ points.
-pub const MAX_HEIGHT: usize = 31usize.div_ceil(LANE_BITS);
+/// Enough levels for the tiles of 2³¹ points.
+const MAX_HEIGHT: usize = 5;
 
 /// One coordinate of a block. Unused lanes are below every query.
 #[derive(Clone, Copy)]
@@ -47,34 +46,19 @@ pub fn members(block: usize, mut mask: u32) -> impl Iterator<Item = usize> {
 
 /// Points of `width` coordinates each.
 #[derive(Default)]
-pub struct BlockTree {
+pub struct Corners {
     width: usize,
     len: usize,
     height: usize,
     levels: [Vec<Lanes>; MAX_HEIGHT],
 }
 
-impl BlockTree {
+impl Corners {
     /// Empties the tree, keeping its memory, for points of `width` coordinates.
     pub fn clear(&mut self, width: usize) {
         self.levels.iter_mut().for_each(Vec::clear);
         self.levels[0].resize(width, Lanes::UNUSED);
         (self.width, self.len, self.height) = (width, 0, 1);
-    }
-
-    /// Replaces the contents by `points`, in O(n d).
-    #[inline(always)]
-    pub fn rebuild<P: IntoIterator<Item = i32>>(&mut self, width: usize, points: impl ExactSizeIterator<Item = P>) {
-        self.clear(width);
-        self.len = points.len();
-        self.levels[0].resize(self.len.div_ceil(LANES).max(1) * width, Lanes::UNUSED);
-        for (index, point) in points.enumerate() {
-            let block = &mut self.levels[0][index / LANES * width..][..width];
-            block.iter_mut().zip(point).for_each(|(lanes, value)| *lanes.lane(index) = value);
-        }
-        while self.levels[self.height - 1].len() > width {
-            self.add_level();
-        }
     }
 
     #[inline(always)]
@@ -110,17 +94,6 @@ impl BlockTree {
         self.len += 1;
     }
 
-    /// One coordinate of a point.
-    #[inline(always)]
-    pub fn get(&self, point: usize, coordinate: usize) -> i32 {
-        self.levels[0][point / LANES * self.width + coordinate].0[point % LANES]
-    }
-
-    /// The number of levels.
-    pub fn height(&self) -> usize {
-        self.height
-    }
-
     /// The lanes of a block that are at or above `query` in every coordinate.
     #[inline(always)]
     pub fn dominating<S: Simd>(&self, simd: S, level: usize, block: usize, query: &[i32]) -> u32 {
@@ -132,21 +105,6 @@ impl BlockTree {
             }
         }
         !(below[0].to_bitmask() as u32 | (below[1].to_bitmask() as u32) << 16)
-    }
-
-    /// Some point at or above `query`, if there is one.
-    #[inline(always)]
-    pub fn any_dominating<S: Simd>(&self, simd: S, query: &[i32]) -> Option<usize> {
-        let mut walk = Walk::new(self, 0);
-        while let Some((level, block)) = walk.next() {
-            let mask = self.dominating(simd, level, block, query);
-            match level {
-                0 if mask != 0 => return Some(block * LANES + mask.ilog2() as usize),
-                0 => {}
-                _ => walk.enter(level, block, mask),
-            }
-        }
-        None
     }
 }
 
@@ -163,7 +121,7 @@ pub struct Walk {
 impl Walk {
     /// A walk that skips the points before `from`.
     #[inline(always)]
-    pub fn new(tree: &BlockTree, from: usize) -> Self {
+    pub fn new(tree: &Corners, from: usize) -> Self {
         let top = tree.height - 1;
         Self { waiting: [(0, u32::from(from < tree.len)); MAX_HEIGHT], level: top, top, from }
     }

@@ -1,82 +1,193 @@
-//! Finds the lowest of the points that dominate a query, in any dimension.
+//! The covering pairs in any dimension, found for a whole tile of upper points at a time.
 //!
-//! The points are met in an order that puts each after those below it, so a point is one of the lowest unless it
-//! lies above an earlier one. Whole blocks are skipped by the same test on their lower corners.
+//! A point's covers in the *target* tile are the points there that lie above it, but above none of its other covers.
+//! The targets are taken in order, so those other covers are known, and each rules out its share with one row of bits.
 
-use fearless_simd::Simd;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::blocks::{BlockTree, LANES, Walk};
+use fearless_simd::{Level, dispatch, prelude::*, u32x16};
 
-pub(super) struct CoverSearch {
-    ranks: Vec<i32>,
-    width: usize,
-    tree: BlockTree,
-    /// For each level, one lower corner for each block.
-    lower_corners: Vec<Vec<i32>>,
+use super::Adjacency;
+use super::corners::LANES;
+use super::tiles::{BLOCKS, Row, TILE, Tiles, first_marked, is_below};
+use crate::{Error, Result, Workers, memory};
+
+/// The covering pairs between two tiles, as places in the lower and in the upper, ascending in the upper.
+struct Pairs {
+    upper_tile: usize,
+    places: Box<[[u16; 2]]>,
 }
 
-/// The result of a search, and the memory that the next one reuses.
-#[derive(Default)]
-pub(super) struct Scratch {
-    /// Places in the list of points, ascending.
-    pub covers: Vec<u32>,
-    /// The same points negated, so that "dominating" finds one that lies below.
-    found: BlockTree,
-    negated: Vec<i32>,
+/// The lower and the upper corner of a tile.
+struct Extent {
+    lower: Vec<i32>,
+    upper: Vec<i32>,
 }
 
-impl CoverSearch {
-    /// `ranks` holds a row of `width` for each point.
-    pub fn new(ranks: Vec<i32>, width: usize) -> Self {
-        let (rows, mut tree) = (ranks.chunks_exact(width), BlockTree::default());
-        tree.rebuild(width, rows.clone().map(|row| row.iter().copied()));
-        let corners_of = |level: usize| {
-            let span = LANES.saturating_pow(level as u32 + 1);
-            let mut corners = vec![i32::MAX; rows.len().div_ceil(span) * width];
-            for (index, row) in rows.clone().enumerate() {
-                corners[index / span * width..].iter_mut().zip(row).for_each(|(low, &rank)| *low = rank.min(*low));
-            }
-            corners
-        };
-        Self { lower_corners: (0..tree.height()).map(corners_of).collect(), ranks, width, tree }
+impl Extent {
+    fn new(ranks: &[i32], width: usize) -> Self {
+        let column = |coordinate: usize| ranks[coordinate..].iter().step_by(width).copied();
+        Self {
+            lower: (0..width).map(|coordinate| column(coordinate).fold(i32::MAX, i32::min)).collect(),
+            upper: (0..width).map(|coordinate| column(coordinate).fold(i32::MIN, i32::max)).collect(),
+        }
+    }
+}
+
+/// An index of one tile that marks no point wrongly, since each rank has a bin of its own.
+struct Target {
+    /// The ranks in each coordinate, ascending.
+    sorted: Vec<Vec<i32>>,
+    tiles: Tiles,
+}
+
+impl Target {
+    fn new(ranks: &[i32], width: usize) -> Self {
+        let mut sorted: Vec<Vec<i32>> =
+            (0..width).map(|k| ranks[k..].iter().step_by(width).copied().collect()).collect();
+        sorted.iter_mut().for_each(|column| column.sort_unstable());
+        let (mut target, mut places) = (Self { sorted, tiles: Tiles::default() }, vec![0; ranks.len()]);
+        ranks.chunks(width).zip(places.chunks_mut(width)).for_each(|(point, places)| target.place(point, places));
+        dispatch!(Level::new(), simd => target.tiles.rebuild(simd, width, TILE, places.chunks(width)));
+        target
     }
 
+    /// Counts, in each coordinate, the tile's points that are lower than `point`.
     #[inline(always)]
-    pub fn point(&self, place: usize) -> &[i32] {
-        &self.ranks[place * self.width..][..self.width]
+    fn place(&self, point: &[i32], places: &mut [i32]) {
+        for ((place, column), &rank) in places.iter_mut().zip(&self.sorted).zip(point) {
+            *place = column.partition_point(|&other| other < rank) as i32;
+        }
     }
 
-    /// Searches the points from the place `from` on.
+    /// Marks, for each point of `ranks`, the tile's points at or above it.
     #[inline(always)]
-    pub fn find<S: Simd>(&self, simd: S, query: &[i32], from: usize, Scratch { covers, found, negated }: &mut Scratch) {
-        covers.clear();
-        found.clear(self.width);
-        negated.resize(self.width, 0);
-        let mut walk = Walk::new(&self.tree, from);
-        while let Some((level, block)) = walk.next() {
-            let mask = self.tree.dominating(simd, level, block, query);
-            if level > 0 {
-                let corner = self.lower_corners[level][block * self.width..].iter().zip(query);
-                negated.iter_mut().zip(corner).for_each(|(cell, (&low, &rank))| *cell = -low.max(rank));
-                if found.any_dominating(simd, negated).is_none() {
-                    walk.enter(level, block, mask);
-                }
-                continue;
-            }
-            let mut candidates = walk.unskipped(level, block, mask);
-            while candidates != 0 {
-                let place = block * LANES + candidates.trailing_zeros() as usize;
-                negated.iter_mut().zip(self.point(place)).for_each(|(cell, &rank)| *cell = -rank);
-                let below = match found.any_dominating(simd, negated) {
-                    Some(earlier) => covers[earlier] as usize,
-                    None => {
-                        found.push(negated);
-                        covers.push(place as u32);
-                        place
-                    }
-                };
-                candidates &= !self.tree.dominating(simd, 0, block, self.point(below));
+    fn mark_above<S: Simd>(&self, simd: S, ranks: &[i32], corner: &[i32], rows: &mut [Row]) {
+        let mut places = corner.to_vec();
+        for (point, row) in ranks.chunks_exact(corner.len()).zip(rows) {
+            if is_below(point, corner) {
+                self.place(point, &mut places);
+                self.tiles.may_dominate(simd, 0, &places).store_slice(&mut row.0);
             }
         }
     }
+}
+
+/// For each point up to the end of the target, the target's points at or above it.
+struct Above {
+    /// A tile of empty rows, a tile of full ones, and then the rows of the near tiles.
+    rows: Vec<Row>,
+    first_row_of_tile: Vec<usize>,
+    /// The tiles whose points may have covers in the target, from the last to the first.
+    near: Vec<usize>,
+}
+
+impl Above {
+    const EMPTY: usize = 0;
+    const FULL: usize = TILE;
+    const NEAR: usize = 2 * TILE;
+
+    fn new() -> Self {
+        let rows = [0, u32::MAX].iter().flat_map(|&bits| [Row([bits; BLOCKS]); TILE]).collect();
+        Self { rows, first_row_of_tile: Vec::new(), near: Vec::new() }
+    }
+
+    /// Finds the tiles near the last of `extents`. The others lie apart from it, or behind some point in between.
+    fn aim(&mut self, extents: &[Extent], ranks: &[i32]) {
+        let (target, width) = (&extents[extents.len() - 1], extents[0].lower.len());
+        let mut between: Vec<&[i32]> = Vec::new();
+        memory::refill(&mut self.first_row_of_tile, extents.len(), Self::EMPTY);
+        self.near.clear();
+        for (tile, extent) in extents.iter().enumerate().rev() {
+            if !is_below(&extent.lower, &target.upper) {
+                continue;
+            }
+            if is_below(&extent.upper, &target.lower) && between.iter().any(|point| is_below(&extent.upper, point)) {
+                self.first_row_of_tile[tile] = Self::FULL;
+                continue;
+            }
+            self.first_row_of_tile[tile] = Self::NEAR + self.near.len() * TILE;
+            self.near.push(tile);
+            if tile + 1 < extents.len() {
+                let last = &ranks[((tile + 1) * TILE - 1) * width..][..width];
+                between.extend(is_below(last, &target.lower).then_some(last));
+            }
+        }
+        self.rows.resize(self.rows.len().max(Self::NEAR + self.near.len() * TILE), Row([0; BLOCKS]));
+    }
+
+    fn rows_of(&self, tile: usize) -> &[Row; TILE] {
+        &self.rows[self.first_row_of_tile[tile]..].as_chunks().0[0]
+    }
+
+    /// The covering pairs between `tile` and the target, given those `known` with earlier tiles.
+    #[inline(always)]
+    fn pairs<S: Simd>(&self, simd: S, tile: usize, known: &[Pairs]) -> Result<Pairs> {
+        let (target, mut left) = (self.first_row_of_tile.len() - 1, self.rows_of(tile).to_vec());
+        let left = &mut left.as_chunks_mut::<TILE>().0[0];
+        for pairs in known.iter().filter(|pairs| self.first_row_of_tile[pairs.upper_tile] != Self::EMPTY) {
+            let rows = self.rows_of(pairs.upper_tile);
+            for &[lower, upper] in &pairs.places {
+                let (left, row) = (&mut left[usize::from(lower) % TILE].0, &rows[usize::from(upper) % TILE].0);
+                (u32x16::from_slice(simd, left) & !u32x16::from_slice(simd, row)).store_slice(left);
+            }
+        }
+        let (rows, mut places) = (self.rows_of(target), Vec::new());
+        for (lower, left) in left.iter_mut().enumerate() {
+            left.0[lower / LANES] &= !(u32::from(tile == target) << (lower % LANES));
+            let mut left = u32x16::from_slice(simd, &left.0);
+            while let Some(upper) = first_marked(left) {
+                places.push([lower as u16, upper as u16]);
+                left &= !u32x16::from_slice(simd, &rows[upper].0);
+            }
+        }
+        // In this order later targets read their rows one after another.
+        let by_upper = Adjacency::from_pairs(TILE, places.iter().zip(0..).map(|(pair, index)| (pair[1].into(), index)));
+        let sorted = memory::collect(by_upper.targets().iter().map(|&index| places[index as usize]))?;
+        Ok(Pairs { upper_tile: target, places: sorted.into() })
+    }
+}
+
+/// The points that cover each point, ascending. `ranks` holds distinct rows of `width`, each after those below it.
+pub(super) fn find(ranks: &[i32], width: usize, max_edges: usize, workers: &Workers) -> Result<Adjacency> {
+    let tiles: Vec<&[i32]> = ranks.chunks(TILE * width).collect();
+    let extents: Vec<Extent> = tiles.iter().map(|ranks| Extent::new(ranks, width)).collect();
+    let mut pairs_of_tile: Vec<Vec<Pairs>> = tiles.iter().map(|_| Vec::new()).collect();
+    let (mut above, n_edges) = (Above::new(), AtomicUsize::new(0));
+    for (tile, extent) in extents.iter().enumerate() {
+        let target = Target::new(tiles[tile], width);
+        above.aim(&extents[..=tile], ranks);
+        workers.map(above.rows[Above::NEAR..].chunks_mut(TILE).zip(&above.near).collect(), |(rows, &near)| {
+            rows.fill(Row([0; BLOCKS]));
+            dispatch!(Level::new(), simd => target.mark_above(simd, tiles[near], &extent.upper, rows));
+            Ok(())
+        })?;
+        let lists = pairs_of_tile.iter_mut().zip(&above.first_row_of_tile).enumerate();
+        workers.map(lists.filter(|&(_, (_, &row))| row >= Above::NEAR).collect(), |(near, (known, _))| {
+            let pairs = dispatch!(Level::new(), simd => above.pairs(simd, near, known))?;
+            let count = pairs.places.len();
+            known.extend((count > 0).then_some(pairs));
+            let is_over = n_edges.fetch_add(count, Relaxed) + count > max_edges;
+            if is_over { Err(Error::TooManyEdges(max_edges)) } else { Ok(()) }
+        })?;
+    }
+    into_lists(pairs_of_tile, ranks.len() / width, workers)
+}
+
+fn into_lists(pairs_of_tile: Vec<Vec<Pairs>>, n_points: usize, workers: &Workers) -> Result<Adjacency> {
+    let count = |pairs: &Vec<Pairs>| pairs.iter().map(|pairs| pairs.places.len()).sum::<usize>();
+    let n_edges = pairs_of_tile.iter().map(count).sum();
+    memory::ensure(4 * n_edges + 8 * n_points)?;
+    let mut targets = vec![0; n_edges];
+    let mut rest = &mut targets[..];
+    let tasks = pairs_of_tile.into_iter().map(|pairs| (rest.split_off_mut(..count(&pairs)).unwrap_or_default(), pairs));
+    let lengths = workers.map(tasks.collect(), |(targets, pairs)| {
+        let edges = pairs.iter().flat_map(|Pairs { upper_tile, places }| {
+            places.iter().map(move |&[lower, upper]| (lower.into(), (upper_tile * TILE) as u32 + u32::from(upper)))
+        });
+        let lists = Adjacency::from_pairs(TILE, edges);
+        targets.copy_from_slice(lists.targets());
+        Ok((0..TILE).map(|place| lists.of(place).len() as u32).collect::<Vec<_>>())
+    })?;
+    Ok(Adjacency::from_lengths(lengths.into_iter().flatten().take(n_points), targets))
 }

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::blocks::{BlockTree, Walk, members};
+use super::corners::{LANES, Walk, members};
 use super::kd::Space;
-use super::queries::{MAX_BATCH, Queries, extended_ranks, extended_width};
+use super::queries::{MAX_BATCH, Queries, extended_table, extended_width};
+use super::tiles::{IndexedPoints, TILE, Tiles, is_below, marked_blocks};
 use super::{Points, group_by_key};
 use crate::error::require;
-use crate::{Result, Runtime, Workers, memory};
+use crate::{Error, Result, Runtime, Workers, memory};
 
 /// The highest key at or below a point, and the lowest key at or above it. Where there is no such node,
 /// the lowest and the highest of all the keys stand in.
@@ -17,30 +18,65 @@ pub type Bracket = [u32; 2];
 
 /// A branch-and-bound search for the highest key among the points that dominate a query. The key is each
 /// point's last coordinate, so one comparison prunes by both.
-#[derive(Default)]
-struct Search(BlockTree);
+struct Search(IndexedPoints);
 
 impl Search {
+    /// Takes rows of `width` coordinates, and sorts each tile by falling key, so that its first dominator is its best.
+    fn new(ranks: &[i32], width: usize) -> Self {
+        let mut sorted = Vec::with_capacity(ranks.len());
+        for tile in ranks.chunks(TILE * width) {
+            let mut points: Vec<&[i32]> = tile.chunks(width).collect();
+            points.sort_unstable_by_key(|point| -point[width - 1]);
+            points.iter().for_each(|point| sorted.extend_from_slice(point));
+        }
+        Self(IndexedPoints::new(sorted, width))
+    }
+
     /// The last coordinate of `query` is the least key of interest, and ends up just above the highest found.
-    /// `witness` is the block that answered a nearby query, and becomes the one that answers this.
+    /// `witness` is the point that answered a nearby query, and becomes the one that answers this.
     #[inline(always)]
     fn raise<S: Simd>(&self, simd: S, query: &mut [i32], witness: &mut usize) {
-        let (tree, last) = (&self.0, query.len() - 1);
-        let mut walk = Walk::new(tree, 0);
-        let mut next = Some((0, *witness));
-        while let Some((level, block)) = next {
-            let mask = tree.dominating(simd, level, block, query);
-            if level > 0 {
-                walk.enter(level, block, mask);
-            } else if let Some(key) = members(block, mask).map(|point| tree.get(point, last)).max() {
-                (query[last], *witness) = (key + 1, block);
-            }
-            next = walk.next();
+        let (tiles, last) = (&self.0.tiles, query.len() - 1);
+        if is_below(query, self.0.point(*witness)) {
+            query[last] = self.0.point(*witness)[last] + 1;
         }
+        let mut walk = Walk::new(tiles.corners(), 0);
+        while let Some((level, group)) = walk.next() {
+            let mut mask = tiles.corners().dominating(simd, level, group, query);
+            if level > 0 {
+                walk.enter(level, group, mask);
+                continue;
+            }
+            // With no branch on what they hold, the rows of many tiles are fetched at once.
+            for tile in members(group, if mask.count_ones() > 2 { mask } else { 0 }) {
+                mask ^= u32::from(tiles.may_dominate(simd, tile, query).simd_eq(0).all_true()) << (tile % LANES);
+            }
+            while mask != 0 {
+                let tile = group * LANES + mask.trailing_zeros() as usize;
+                mask &= mask - 1;
+                if let Some(best) = self.first_dominator(simd, tile, query) {
+                    (query[last], *witness) = (self.0.point(best)[last] + 1, best);
+                    mask &= tiles.corners().dominating(simd, 0, group, query);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn first_dominator<S: Simd>(&self, simd: S, tile: usize, query: &[i32]) -> Option<usize> {
+        let marks = self.0.tiles.may_dominate(simd, tile, query);
+        for block in members(0, marked_blocks(marks)) {
+            for place in members(block, marks[block]) {
+                if is_below(query, &self.0.point(tile * TILE + place)[..query.len()]) {
+                    return Some(tile * TILE + place);
+                }
+            }
+        }
+        None
     }
 }
 
-/// The nodes in k-d order, with the key as one more coordinate. A block's keys are then alike, so its
+/// The nodes in k-d order, with the key as one more coordinate. A tile's keys are then alike, so its
 /// highest key says much about them all.
 fn arrange_with_keys(points: &Points, keys: &[u32], workers: &Workers) -> Result<Vec<u32>> {
     let mut nodes: Vec<u32> = (0..keys.len() as u32).collect();
@@ -67,10 +103,8 @@ fn arrange_with_keys(points: &Points, keys: &[u32], workers: &Workers) -> Result
 /// The search is fastest for keys that rise with the order, but is right for any.
 pub struct DominanceIndex {
     points: Arc<Points>,
-    /// Negated ranks with plain keys.
-    below: Search,
-    /// Plain ranks with negated keys.
-    above: Search,
+    /// Below, by negated ranks with plain keys; and above, by plain ranks with negated keys.
+    searches: Vec<Search>,
     extremes: [i32; 2],
     /// The ordered columns, and the stratum both ways where there are unordered ones.
     width: usize,
@@ -82,25 +116,22 @@ impl DominanceIndex {
         require(keys.len() == points.n_nodes(), "there must be one key for each node")?;
         require(keys.iter().all(|&key| key < i32::MAX as u32), "a key is too large")?;
         let width = extended_width(&points);
-        memory::ensure(keys.len() * (64 + 16 * width))?;
-        let [below, above] = runtime.run(|workers| {
-            let nodes = arrange_with_keys(&points, keys, workers)?;
-            let strata = points.stratum_of_node();
-            let mut searches = [Search::default(), Search::default()];
-            workers.map(searches.iter_mut().zip([-1, 1]).collect(), |(search, sign)| {
+        memory::ensure(keys.len() * (64 + 24 * width + 2 * Tiles::bytes_per_point(width + 1)))?;
+        let searches = runtime.run(|workers| {
+            let (nodes, table) = (arrange_with_keys(&points, keys, workers)?, extended_table(&points));
+            workers.map(vec![-1, 1], |sign| {
                 // Near points come first, and give the search a good bound early.
-                let nodes = (0..nodes.len()).map(|k| nodes[if sign > 0 { k } else { nodes.len() - 1 - k }]);
-                let coordinates = nodes.map(|node| {
-                    let ranks = extended_ranks(&points, node, strata[node as usize]);
-                    ranks.chain([-(keys[node as usize] as i32)]).map(move |coordinate| sign * coordinate)
-                });
-                search.0.rebuild(width + 1, coordinates);
-                Ok(())
-            })?;
-            Ok(searches)
+                let nodes = (0..nodes.len()).map(|k| nodes[if sign > 0 { k } else { nodes.len() - 1 - k }] as usize);
+                let mut ranks = Vec::with_capacity(keys.len() * (width + 1));
+                for node in nodes {
+                    ranks.extend(table[node * width..][..width].iter().map(|rank| sign * rank));
+                    ranks.push(-sign * keys[node] as i32);
+                }
+                Ok(Search::new(&ranks, width + 1))
+            })
         })?;
         let extremes = keys.iter().fold([i32::MAX, 0], |[low, high], &key| [low.min(key as i32), high.max(key as i32)]);
-        Ok(Self { points, below, above, extremes, width })
+        Ok(Self { points, searches, extremes, width })
     }
 
     /// The bracket of each row of the row-major `matrix`, which holds no NaN.
@@ -148,7 +179,7 @@ impl DominanceIndex {
         let n_columns = self.points.n_columns();
         require(matrix.len().is_multiple_of(n_columns), "X has the wrong number of columns")?;
         let n_rows = matrix.len() / n_columns;
-        memory::ensure(n_rows * (48 + 8 * self.width))?;
+        memory::ensure(n_rows * (52 + 12 * self.width))?;
         runtime.run(|workers| {
             // Large batches give each query near neighbours, whose blocks are in the cache.
             let batch = n_rows.div_ceil(workers.count()).clamp(1, MAX_BATCH);
@@ -172,18 +203,30 @@ impl DominanceIndex {
         keys: &mut [[i32; 2]],
         workers: &Workers,
     ) -> Result<()> {
-        let (search, sign) = [(&self.below, 1), (&self.above, -1)][side];
+        let (search, sign) = (&self.searches[side], [1, -1][side]);
+        // Gathered in a loop of their own, the queries' cache misses overlap.
+        let mut gathered = Vec::with_capacity(rows.len() * (self.width + 1));
+        for &row in rows {
+            gathered.extend(queries.ranks(side, row).iter().copied().chain([sign * keys[row as usize][side] + 1]));
+        }
         dispatch!(Level::new(), simd => {
-            let (mut witness, mut query) = (0, vec![0; self.width + 1]);
-            for &row in rows {
+            let mut witness = 0;
+            for query in gathered.chunks_exact_mut(self.width + 1) {
                 workers.check()?;
-                let key = &mut keys[row as usize][side];
-                query.iter_mut().zip(queries.ranks(side, row)).for_each(|(cell, &rank)| *cell = rank);
-                query[self.width] = sign * *key + 1;
-                search.raise(simd, &mut query, &mut witness);
-                *key = sign * (query[self.width] - 1);
+                // A known length unrolls the loops over the coordinates.
+                match query.len() {
+                    3 => search.raise(simd, &mut query[..3], &mut witness),
+                    4 => search.raise(simd, &mut query[..4], &mut witness),
+                    5 => search.raise(simd, &mut query[..5], &mut witness),
+                    6 => search.raise(simd, &mut query[..6], &mut witness),
+                    _ => search.raise(simd, query, &mut witness),
+                }
             }
-            Ok(())
-        })
+            Ok::<_, Error>(())
+        })?;
+        for (&row, query) in rows.iter().zip(gathered.chunks_exact(self.width + 1)) {
+            keys[row as usize][side] = sign * (query[self.width] - 1);
+        }
+        Ok(())
     }
 }

@@ -3,7 +3,7 @@
 //! Rows that must share a fit are merged into one *node*. Nodes are numbered so that each comes after
 //! all the nodes below it.
 
-pub(crate) mod blocks;
+pub(crate) mod corners;
 mod covers;
 mod dag;
 mod hasse;
@@ -56,3 +56,6 @@ impl<'a> Order<'a> {
 pub(crate) fn group_by_key(keys: &[u32], n_keys: usize) -> Adjacency {
     Adjacency::from_pairs(n_keys, keys.iter().copied().zip(0..))
 }
+
+#[cfg(test)]
+mod tests;

@@ -2,43 +2,76 @@
 
 use std::sync::Arc;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::Points;
-use super::covers::{CoverSearch, Scratch};
-use super::queries::{Queries, extended_ranks, extended_width};
+use super::corners::{LANES, Walk, members};
+use super::queries::{Queries, extended_table, extended_width};
+use super::tiles::{IndexedPoints, TILE, Tiles, first_marked, is_below};
 use crate::{Result, Workers, memory};
 
 /// Takes O(n d) space.
 pub struct Neighbours {
     points: Arc<Points>,
-    /// Of the mirrored nodes, from the last to the first; and of the nodes themselves.
-    searches: [CoverSearch; 2],
+    /// The mirrored nodes, from the last to the first; and the nodes themselves.
+    sides: [IndexedPoints; 2],
 }
 
 impl Neighbours {
     /// Indexes the nodes of `points`.
     pub fn new(points: Arc<Points>) -> Result<Self> {
-        let (n_nodes, width) = (points.n_nodes() as u32, extended_width(&points));
-        memory::ensure(points.n_nodes() * (8 + 24 * width))?;
-        let strata = points.stratum_of_node();
-        let ranks = |node: u32| extended_ranks(&points, node, strata[node as usize]);
-        let mirrored = (0..n_nodes).rev().flat_map(ranks).map(|rank| -rank).collect();
-        let searches =
-            [CoverSearch::new(mirrored, width), CoverSearch::new((0..n_nodes).flat_map(ranks).collect(), width)];
-        Ok(Self { points, searches })
+        let width = extended_width(&points);
+        memory::ensure(2 * points.n_nodes() * (8 * width + Tiles::bytes_per_point(width)))?;
+        let ranks = extended_table(&points);
+        let mirrored = ranks.rchunks(width).flatten().map(|rank| -rank).collect();
+        Ok(Self { points, sides: [mirrored, ranks].map(|ranks| IndexedPoints::new(ranks, width)) })
     }
 
     /// For each row of the row-major `matrix`, the nearest nodes at or below it (side 0) or at or above it (side 1).
     pub(crate) fn nearest(&self, side: usize, matrix: &[f64], workers: &Workers) -> Result<Vec<Vec<u32>>> {
         let (queries, last) = (Queries::new(&self.points, matrix, workers)?, self.points.n_nodes() as u32 - 1);
-        let (mut nearest, mut scratch) = (vec![Vec::new(); queries.len()], Scratch::default());
+        let mut nearest = vec![Vec::new(); queries.len()];
         for &row in &queries.rows {
             workers.check()?;
-            dispatch!(Level::new(), simd => self.searches[side].find(simd, queries.ranks(side, row), 0, &mut scratch));
+            let lowest =
+                dispatch!(Level::new(), simd => lowest_above(simd, &self.sides[side], queries.ranks(side, row)));
             nearest[row as usize] =
-                scratch.covers.iter().map(|&place| if side == 0 { last - place } else { place }).collect();
+                lowest.into_iter().map(|place| if side == 0 { last - place } else { place }).collect();
         }
         Ok(nearest)
     }
+}
+
+/// The points come each after those below it, so a dominator is one of the lowest unless it lies above an earlier one.
+#[inline(always)]
+fn lowest_above<S: Simd>(simd: S, points: &IndexedPoints, query: &[i32]) -> Vec<u32> {
+    let (tiles, mut lowest) = (&points.tiles, Vec::new());
+    let mut walk = Walk::new(tiles.corners(), 0);
+    while let Some((level, group)) = walk.next() {
+        let mask = tiles.corners().dominating(simd, level, group, query);
+        if level > 0 {
+            walk.enter(level, group, mask);
+            continue;
+        }
+        for tile in members(group, mask) {
+            let mut left = tiles.may_dominate(simd, tile, query);
+            for &earlier in lowest.iter().rev() {
+                if left.simd_eq(0).all_true() {
+                    break;
+                }
+                left &= !tiles.must_dominate(simd, tile, points.point(earlier as usize));
+            }
+            while let Some(place) = first_marked(left) {
+                left[place / LANES] &= !(1 << (place % LANES));
+                let point = points.point(tile * TILE + place);
+                if is_below(query, point) {
+                    left &= !tiles.must_dominate(simd, tile, point);
+                    if !lowest.iter().rev().any(|&earlier| is_below(points.point(earlier as usize), point)) {
+                        lowest.push((tile * TILE + place) as u32);
+                    }
+                }
+            }
+        }
+    }
+    lowest
 }

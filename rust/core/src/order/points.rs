@@ -1,10 +1,11 @@
 //! The coordinatewise order on the rows of a matrix.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::kd::Space;
 use super::ranks::rank;
-use super::{Dag, MAX_ROWS, group_by_key, hasse};
+use super::{Dag, MAX_ROWS, group_by_key, hasse, tiles};
 use crate::error::require;
 use crate::{Error, Result, Runtime, Workers, memory};
 
@@ -51,8 +52,8 @@ pub struct Points {
     stratum_starts: Vec<u32>,
     node_of_row: Vec<u32>,
     /// A number for each node that never falls on the way up. With two ordered columns it is the node's position by
-    /// stratum, second rank and first rank. With more it is the mean of the ranks.
-    heights: Vec<u32>,
+    /// stratum, second rank and first rank. With more it is the mean of the ranks. Predictions need none.
+    heights: OnceLock<Vec<u32>>,
 }
 
 impl Points {
@@ -79,13 +80,8 @@ impl Points {
             let (mut columns, ranks): (Vec<_>, Vec<_>) = ranked.into_iter().unzip();
             let ordered = columns.split_off(directions.iter().filter(|&&d| d == Direction::Unordered).count());
             let mut points = Self::merge_rows(ordered, columns, ranks, workers)?;
-            match points.dimension() {
-                0 | 1 => {}
-                2 => points.heights = points.heights_by_second_rank(),
-                _ => {
-                    points.renumber(&points.kd_order(workers)?);
-                    points.heights = points.mean_ranks();
-                }
+            if points.dimension() > 2 {
+                points.renumber(&points.kd_order(workers)?);
             }
             Ok(points)
         })
@@ -131,7 +127,7 @@ impl Points {
             }
         }
         stratum_starts.push(n_nodes as u32);
-        let heights = Vec::new();
+        let heights = OnceLock::new();
         Ok(Self { ordered, unordered, ranks: ordered_ranks, stratum_ranks, stratum_starts, node_of_row, heights })
     }
 
@@ -219,11 +215,12 @@ impl Points {
     /// Whether `lower` is at or below `upper`, of the same stratum.
     #[inline(always)]
     pub(crate) fn is_below(&self, lower: u32, upper: u32) -> bool {
-        self.ranks_of(lower).iter().zip(self.ranks_of(upper)).fold(0, |signs, (low, high)| signs | (high - low)) >= 0
+        tiles::is_below(self.ranks_of(lower), self.ranks_of(upper))
     }
 
     pub(crate) fn heights(&self) -> &[u32] {
-        &self.heights
+        self.heights
+            .get_or_init(|| if self.dimension() == 2 { self.heights_by_second_rank() } else { self.mean_ranks() })
     }
 
     /// The distinct values in the caller's column at `position`, ascending.

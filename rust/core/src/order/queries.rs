@@ -4,19 +4,26 @@
 //! points of the same stratum dominate.
 
 use super::Points;
+use crate::bisect::{TOGETHER, count_before};
 use crate::{Result, Workers};
 
 /// Rows within a batch are numbered in sixteen bits.
 pub(super) const MAX_BATCH: usize = 1 << 16;
-/// Bisections that advance together: about as many as a core has cache misses in flight.
-const TOGETHER: usize = 16;
 
 pub(super) fn extended_width(points: &Points) -> usize {
     points.dimension() + if points.unordered.is_empty() { 0 } else { 2 }
 }
 
-pub(super) fn extended_ranks(points: &Points, node: u32, stratum: u32) -> impl Iterator<Item = i32> {
-    points.ranks_of(node).iter().copied().chain([stratum as i32, -(stratum as i32)]).take(extended_width(points))
+/// A row of extended ranks for each node.
+pub(super) fn extended_table(points: &Points) -> Vec<i32> {
+    let mut table = Vec::with_capacity(points.n_nodes() * extended_width(points));
+    for (nodes, stratum) in points.strata().zip(0..) {
+        for node in nodes {
+            table.extend_from_slice(points.ranks_of(node as u32));
+            table.extend_from_slice(&[stratum, -stratum][..extended_width(points) - points.dimension()]);
+        }
+    }
+    table
 }
 
 /// A batch of points in terms of extended ranks.
@@ -42,7 +49,10 @@ impl Queries {
                     .iter_mut()
                     .zip(rows.chunks_exact(n_columns))
                     .for_each(|(value, row)| *value = column.orient(row[column.position]));
-                let ranks = count_below(&column.levels, &values).into_iter().zip(values).take(rows.len() / n_columns);
+                let ranks = count_before(&column.levels, &values, |level, value| level < value)
+                    .into_iter()
+                    .zip(values)
+                    .take(rows.len() / n_columns);
                 for ((rank, value), index) in ranks.zip(batch * TOGETHER..) {
                     ceilings[index * width + k] = rank as i32;
                     floors[index * width + k] = i32::from(column.levels.get(rank) != Some(&value)) - rank as i32;
@@ -100,20 +110,6 @@ impl ZOrder {
         let bytes = self.factors.iter().zip(ranks).map(|(factor, &rank)| (rank as f32 * factor) as u8);
         bytes.enumerate().fold(0, |cell, (column, byte)| cell | self.spread[usize::from(byte)] >> column).into()
     }
-}
-
-/// For each of `values`, the number of `levels` below it. The searches advance together, so that their cache
-/// misses overlap.
-fn count_below(levels: &[f64], values: &[f64; TOGETHER]) -> [usize; TOGETHER] {
-    let (mut starts, mut len) = ([0; TOGETHER], levels.len());
-    while len > 1 {
-        let half = len / 2;
-        for (start, &value) in starts.iter_mut().zip(values) {
-            *start = std::hint::select_unpredictable(levels[*start + half] < value, *start + half, *start);
-        }
-        len -= half;
-    }
-    std::array::from_fn(|k| starts[k] + usize::from(levels[starts[k]] < values[k]))
 }
 
 /// The stratum whose unordered columns equal those of `row`.

@@ -1,4 +1,4 @@
-//! Bitmap indexes that show which of 512 points may dominate a query, by reading one row for each coordinate.
+//! The dominance index. Bitmaps show which of 512 points may dominate a query, by reading one row for each coordinate.
 //!
 //! Within a *tile* of points, the range of each coordinate is cut into bins. The row of a bin marks the points in
 //! that bin or a higher one, so the AND of a query's rows marks all its dominators. It also marks a few points that
@@ -6,10 +6,9 @@
 
 use std::ops::ControlFlow::{self, Continue};
 
-use fearless_simd::{prelude::*, u32x16};
+use fearless_simd::{Level, dispatch, prelude::*, u32x16};
 
-use super::Points;
-use super::blocks::{BlockTree, LANES, Walk, members};
+use super::corners::{Corners, LANES, Walk, members};
 
 /// The blocks in a tile. Their masks fill one cache line.
 pub const BLOCKS: usize = 16;
@@ -20,15 +19,34 @@ const MAX_BINS: usize = 64;
 /// With more coordinates than this, the cache matters more, and half as many bins are faster.
 const FINE_COORDINATES: usize = 6;
 
+/// The number of bins that suits repeated searches of `len` points.
+pub fn usual_bins(width: usize, len: usize) -> usize {
+    len.min(if width <= FINE_COORDINATES { MAX_BINS } else { MAX_BINS / 2 })
+}
+
+/// A bit for each point of a tile.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Row([u32; BLOCKS]);
+pub struct Row(pub [u32; BLOCKS]);
+
+/// The place of the first point that `marks` holds.
+#[inline(always)]
+pub fn first_marked<S: Simd>(marks: u32x16<S>) -> Option<usize> {
+    let block = members(0, marked_blocks(marks)).next()?;
+    Some(block * LANES + marks[block].trailing_zeros() as usize)
+}
+
+#[inline(always)]
+pub fn marked_blocks<S: Simd>(marks: u32x16<S>) -> u32 {
+    u32::from(!(marks.simd_eq(0).to_bitmask() as u16))
+}
 
 /// The bins of one coordinate in one tile.
 #[derive(Clone, Copy)]
 struct Axis {
     lowest: i32,
-    shift: u32,
+    shift: u16,
+    n_rows: u16,
     first_row: usize,
 }
 
@@ -53,7 +71,7 @@ pub struct Scope<'a> {
 #[derive(Default)]
 pub struct Tiles {
     /// The upper corner of each tile.
-    corners: BlockTree,
+    corners: Corners,
     axes: Vec<Axis>,
     rows: Vec<Row>,
     /// The ranks and the corner of the tile that is being built.
@@ -67,33 +85,39 @@ impl Tiles {
         dimension * (2 * MAX_BINS * size_of::<Row>() / TILE + 1)
     }
 
-    /// Indexes `nodes`, in O(n d). The corners prune well if they are in k-d order.
+    /// Indexes `points` of `width` ranks each, in O(n d). The corners prune well if they are in k-d order.
     #[inline(always)]
-    pub fn rebuild<S: Simd>(&mut self, simd: S, points: &Points, nodes: &[u32]) {
-        self.corners.clear(points.dimension());
+    pub fn rebuild<'p, S: Simd>(
+        &mut self,
+        simd: S,
+        width: usize,
+        n_bins: usize,
+        mut points: impl ExactSizeIterator<Item = &'p [i32]>,
+    ) {
+        self.corners.clear(width);
         self.axes.clear();
         self.rows.clear();
-        self.columns.resize_with(points.dimension(), || [0; TILE]);
-        for tile in nodes.chunks(TILE) {
-            for (place, &node) in (0..TILE).zip(tile) {
-                self.columns.iter_mut().zip(points.ranks_of(node)).for_each(|(column, &rank)| column[place] = rank);
+        self.columns.resize_with(width, || [0; TILE]);
+        while let len @ 1.. = points.len().min(TILE) {
+            for (place, point) in (0..TILE).zip(&mut points) {
+                self.columns.iter_mut().zip(point).for_each(|(column, &rank)| column[place] = rank);
             }
             self.corner.clear();
-            (0..points.dimension()).for_each(
+            (0..width).for_each(
                 #[inline(always)]
-                |coordinate| self.add_axis(simd, coordinate, tile.len()),
+                |coordinate| self.add_axis(simd, coordinate, len, n_bins),
             );
             self.corners.push(&self.corner);
         }
     }
 
     #[inline(always)]
-    fn add_axis<S: Simd>(&mut self, simd: S, coordinate: usize, len: usize) {
+    fn add_axis<S: Simd>(&mut self, simd: S, coordinate: usize, len: usize, n_bins: usize) {
         let ranks = &self.columns[coordinate][..len];
-        let (lowest, highest) = ranks.iter().fold((i32::MAX, 0), |(low, high), &rank| (low.min(rank), high.max(rank)));
-        let n_bins = if self.columns.len() <= FINE_COORDINATES { MAX_BINS } else { MAX_BINS / 2 };
-        let shift = (i32::BITS - (highest - lowest).leading_zeros()).saturating_sub(len.min(n_bins).ilog2());
-        let axis = Axis { lowest, shift, first_row: self.rows.len() };
+        let (lowest, highest) =
+            ranks.iter().fold((i32::MAX, i32::MIN), |(low, high), &rank| (low.min(rank), high.max(rank)));
+        let shift = (i32::BITS - (highest - lowest).leading_zeros()).saturating_sub(n_bins.ilog2()) as u16;
+        let axis = Axis { lowest, shift, n_rows: ((highest - lowest) >> shift) as u16 + 1, first_row: self.rows.len() };
         self.rows.resize(axis.row(highest) + 1, Row([0; BLOCKS]));
         for (place, &rank) in ranks.iter().enumerate() {
             self.rows[axis.row(rank)].0[place / LANES] |= 1 << (place % LANES);
@@ -105,6 +129,34 @@ impl Tiles {
         }
         self.axes.push(axis);
         self.corner.push(highest);
+    }
+
+    pub fn corners(&self) -> &Corners {
+        &self.corners
+    }
+
+    /// Marks the points of `tile` that may dominate `query`, which is at or below the tile's corner.
+    #[inline(always)]
+    pub fn may_dominate<S: Simd>(&self, simd: S, tile: usize, query: &[i32]) -> u32x16<S> {
+        let mut marks = u32x16::splat(simd, u32::MAX);
+        for (axis, &rank) in self.axes[tile * query.len()..][..query.len()].iter().zip(query) {
+            marks &= u32x16::from_slice(simd, &self.rows[axis.row(rank)].0);
+        }
+        marks
+    }
+
+    /// Marks the points of `tile` whose bins prove that they dominate `query`.
+    #[inline(always)]
+    pub fn must_dominate<S: Simd>(&self, simd: S, tile: usize, query: &[i32]) -> u32x16<S> {
+        let mut marks = u32x16::splat(simd, u32::MAX);
+        for (axis, &rank) in self.axes[tile * query.len()..][..query.len()].iter().zip(query) {
+            let bin = ((rank - axis.lowest).max(0) as usize + (1 << axis.shift) - 1) >> axis.shift;
+            if bin >= axis.n_rows.into() {
+                return u32x16::splat(simd, 0);
+            }
+            marks &= u32x16::from_slice(simd, &self.rows[axis.first_row + bin].0);
+        }
+        marks
     }
 
     /// Shows `visit` each block that may hold dominators of `query`, ascending, with the mask of those points.
@@ -152,11 +204,9 @@ impl Tiles {
                 if marks.simd_eq(0).all_true() {
                     continue;
                 }
-                for (axis, &rank) in self.axes[tile * query.len()..][..query.len()].iter().zip(query) {
-                    marks &= u32x16::from_slice(simd, &self.rows[axis.row(rank)].0);
-                }
-                let skipped = (1 << scope.first_block.saturating_sub(tile * BLOCKS)) - 1;
-                for block in members(0, u32::from(!(marks.simd_eq(0).to_bitmask() as u16 | skipped))) {
+                marks &= self.may_dominate(simd, tile, query);
+                let skipped: u32 = (1 << scope.first_block.saturating_sub(tile * BLOCKS)) - 1;
+                for block in members(0, marked_blocks(marks) & !skipped) {
                     visit(tile * BLOCKS + block, marks[block])?;
                 }
             }
@@ -165,14 +215,40 @@ impl Tiles {
     }
 }
 
+/// Whether `lower` is at or below `upper` in every coordinate.
+#[inline(always)]
+pub fn is_below(lower: &[i32], upper: &[i32]) -> bool {
+    lower.iter().zip(upper).fold(0, |signs, (low, high)| signs | (high - low)) >= 0
+}
+
+/// Points that keep their ranks beside their index, to confirm what it marks.
+pub struct IndexedPoints {
+    pub tiles: Tiles,
+    ranks: Vec<i32>,
+    width: usize,
+}
+
+impl IndexedPoints {
+    /// `ranks` holds a row of `width` for each point.
+    pub fn new(ranks: Vec<i32>, width: usize) -> Self {
+        let (mut tiles, n_bins) = (Tiles::default(), usual_bins(width, ranks.len() / width));
+        dispatch!(Level::new(), simd => tiles.rebuild(simd, width, n_bins, ranks.chunks_exact(width)));
+        Self { tiles, ranks, width }
+    }
+
+    #[inline(always)]
+    pub fn point(&self, place: usize) -> &[i32] {
+        &self.ranks[place * self.width..][..self.width]
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use fastrand::Rng;
-    use fearless_simd::{Level, dispatch};
 
     use super::*;
     use crate::Runtime;
-    use crate::order::Direction;
+    use crate::order::{Direction, Points};
 
     #[test]
     fn a_search_marks_every_dominator_in_its_scope_and_few_others() {
@@ -181,7 +257,8 @@ mod tests {
             let matrix: Vec<f64> = (0..n_rows * width).map(|_| rng.u32(..levels).into()).collect();
             let points = Points::new(&matrix, &vec![Direction::Rising; width], &Runtime::inline()).unwrap();
             let (nodes, mut tiles): (Vec<u32>, _) = ((0..points.n_nodes() as u32).collect(), Tiles::default());
-            dispatch!(Level::new(), simd => tiles.rebuild(simd, &points, &nodes));
+            let ranks = nodes.iter().map(|&node| points.ranks_of(node));
+            dispatch!(Level::new(), simd => tiles.rebuild(simd, width, usual_bins(width, nodes.len()), ranks));
             let masks: Vec<u32> = (0..nodes.len().div_ceil(TILE) * BLOCKS).map(|_| rng.u32(..)).collect();
             let (mut n_marked, mut n_dominators) = (0, 0);
             for _ in 0..30 {

@@ -11,9 +11,10 @@ use fearless_simd::Simd;
 
 use super::labels::LabelMasks;
 use crate::cut::pseudoflow::{Forest, Network};
-use crate::order::blocks::{LANES, members};
-use crate::order::tiles::{Scope, Tiles};
-use crate::order::{Adjacency, MAX_EDGES, Points};
+use crate::cut::subgraph::Edges;
+use crate::order::corners::{LANES, members};
+use crate::order::tiles::{Scope, Tiles, usual_bins};
+use crate::order::{MAX_EDGES, Points};
 use crate::{NONE, Result, Workers, memory};
 
 /// A list of so many blocks fills one cache line.
@@ -93,7 +94,8 @@ impl<'a, S: Simd> Arcs<'a, S> {
         storage: &'a mut Storage,
     ) -> Self {
         let Storage { tiles, labels, lists } = storage;
-        tiles.rebuild(simd, points, &nodes[..n_demanders]);
+        let (width, demanders) = (points.dimension(), nodes[..n_demanders].iter().map(|&node| points.ranks_of(node)));
+        tiles.rebuild(simd, width, usual_bins(width, n_demanders), demanders);
         labels.reset(n_demanders, forest);
         memory::refill(lists, nodes.len() - n_demanders, UNLISTED);
         Self { index: Index { simd, points, nodes, tiles, labels }, n_demanders: n_demanders as u32, lists }
@@ -110,24 +112,23 @@ impl<'a, S: Simd> Arcs<'a, S> {
     }
 
     /// Every arc to an open demander, as a graph on all the nodes, unless there are more than `limit`.
-    pub fn all(&self, limit: usize, workers: &Workers) -> Result<Option<Adjacency>> {
+    pub fn all(&self, limit: usize, workers: &Workers) -> Result<Option<Edges>> {
         let (limit, index) = (limit.min(MAX_EDGES), &self.index);
         memory::ensure(16 * limit)?;
-        let (mut lengths, mut targets) = (vec![0; self.n_demanders as usize], Vec::new());
+        let (mut starts, mut heads) = (vec![0; self.n_demanders as usize + 1], Vec::new());
         for supplier in self.n_demanders..index.nodes.len() as u32 {
             workers.check()?;
-            let start = targets.len();
             index.search(supplier, index.labels.open(), 0, |block, mask| {
                 let demanders = members(block, mask).map(|demander| demander as u32);
-                targets.extend(demanders.filter(|&demander| index.confirms(supplier, demander)));
+                heads.extend(demanders.filter(|&demander| index.confirms(supplier, demander)));
                 Continue(())
             });
-            if targets.len() > limit {
+            if heads.len() > limit {
                 return Ok(None);
             }
-            lengths.push((targets.len() - start) as u32);
+            starts.push(heads.len() as u32);
         }
-        Ok(Some(Adjacency::from_lengths(lengths.into_iter(), targets)))
+        Ok(Some(Edges { starts, heads }))
     }
 }
 

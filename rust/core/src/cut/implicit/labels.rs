@@ -2,7 +2,7 @@
 
 use crate::cut::pseudoflow::{Forest, UPPER};
 use crate::memory;
-use crate::order::blocks::LANES;
+use crate::order::corners::LANES;
 use crate::order::tiles::{BLOCKS, TILE};
 
 /// Labels that differ by a multiple of this share their masks. Few cuts go so high.

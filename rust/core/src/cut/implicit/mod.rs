@@ -11,10 +11,11 @@ use std::hint::select_unpredictable;
 use fearless_simd::{Level, Simd, dispatch};
 
 use self::arcs::{Arcs, SUPPLIERS_PER_TASK, Storage};
-use super::pseudoflow::{Forest, LastForest, UPPER, WarmStart};
+use super::pseudoflow::{Forest, LastForest, UPPER};
+use super::subgraph::Edges;
 use super::{Cost, CutSolver, Dinic};
-use crate::order::{Adjacency, Points};
-use crate::{Result, Workers, memory};
+use crate::order::Points;
+use crate::{Result, Workers};
 
 /// A usual cut takes under ten pushes and relabellings for each node.
 const PATIENCE_PER_NODE: usize = 64;
@@ -22,14 +23,16 @@ const PATIENCE_PER_NODE: usize = 64;
 const SPARSE_ARCS_PER_NODE: usize = 32;
 /// Comparing more pairs than this one by one takes longer than indexing the demanders.
 const PAIRS_PER_NODE: usize = 12;
-/// In a smaller group, sorting the roots costs more than it saves.
-const SORTED_NODES: usize = 1024;
+/// A group this large nearly always needs flow, and sorting its roots saves more than it costs.
+const LARGE_GROUP: usize = 1024;
 /// Roots are sorted into so many bands of height. Within a band they stay in k-d order, which suits the cache.
 const BANDS: u64 = 16;
 
 pub(crate) struct Implicit<'a> {
     points: &'a Points,
-    warm: WarmStart,
+    last: LastForest,
+    /// For each node of the order, its number in the last group that this solver saw it in.
+    number_of: Vec<u32>,
     /// Places in the group: the demanders, then the suppliers. Forest and arcs number nodes in this order.
     places: Vec<u32>,
     nodes: Vec<u32>,
@@ -44,7 +47,7 @@ pub(crate) struct Implicit<'a> {
 impl<'a> Implicit<'a> {
     pub fn new(points: &'a Points, last: LastForest) -> Self {
         let (places, nodes, forest, arcs, sides, roots) = Default::default();
-        Self { points, warm: WarmStart::new(last), places, nodes, forest, arcs, sides, roots }
+        Self { points, last, number_of: vec![0; points.n_nodes()], places, nodes, forest, arcs, sides, roots }
     }
 
     pub fn bytes_per_node(dimension: usize) -> usize {
@@ -80,6 +83,9 @@ impl<'a> Implicit<'a> {
     /// Whether an arc may lead from a newly planted tree with supply to one without. If none does, the trees with
     /// supply are the upper set, as they are in most small groups.
     fn may_need_flow(&mut self, n_demanders: usize) -> bool {
+        if self.nodes.len() >= LARGE_GROUP {
+            return true;
+        }
         let mut lens = [0; 2];
         self.sides.iter_mut().for_each(|side| side.resize(self.nodes.len(), 0));
         for (number, &node) in (0..).zip(&self.nodes) {
@@ -98,7 +104,7 @@ impl<'a> Implicit<'a> {
     fn queue_roots(&mut self) {
         self.roots.clear();
         self.roots.extend(self.forest.roots_with_supply().map(u64::from));
-        if self.nodes.len() >= SORTED_NODES {
+        if self.nodes.len() >= LARGE_GROUP {
             let height = |root: u64| u64::from(self.points.heights()[self.nodes[root as usize] as usize]);
             let heights = self.roots.iter().map(|&root| height(root));
             let (low, high) = heights.fold((u64::MAX, 0), |(low, high), height| (low.min(height), high.max(height)));
@@ -111,7 +117,7 @@ impl<'a> Implicit<'a> {
 
     /// Labels the upper set, or gives up and returns the arcs that are still open.
     #[inline(always)]
-    fn solve<S: Simd>(&mut self, simd: S, n_demanders: usize, workers: &Workers) -> Result<Option<Adjacency>> {
+    fn solve<S: Simd>(&mut self, simd: S, n_demanders: usize, workers: &Workers) -> Result<Option<Edges>> {
         let (n_nodes, forest) = (self.nodes.len(), &mut self.forest);
         let mut arcs = Arcs::new(simd, self.points, &self.nodes, n_demanders, forest, &mut self.arcs);
         // Only a group this large can have left threads with nothing to do.
@@ -129,14 +135,10 @@ impl<'a> Implicit<'a> {
     }
 
     /// Cuts afresh the nodes that are not yet known to be in the upper set.
-    fn finish_by_dinic(&self, graph: &Adjacency, costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        memory::ensure(24 * costs.len() + Dinic::bytes(costs.len(), graph.targets().len()))?;
-        let place = |node: u32| self.places[node as usize] as usize;
-        let open: Vec<u32> = (0..self.nodes.len() as u32).filter(|&node| !upper[place(node)]).collect();
-        let costs: Vec<Cost> = open.iter().map(|&node| costs[place(node)]).collect();
-        let mut marks = vec![false; open.len()];
-        Dinic::new(graph).cut(&open, &costs, &mut marks, workers)?;
-        open.iter().zip(marks).for_each(|(&node, mark)| upper[place(node)] = mark);
+    fn finish_by_dinic(&self, edges: &Edges, costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
+        let mut dinic = Dinic::default();
+        dinic.solve(edges, self.places.iter().map(|&place| -costs[place as usize]), workers)?;
+        self.places.iter().zip(0..).for_each(|(&place, node)| upper[place as usize] |= dinic.is_upper(node));
         Ok(())
     }
 }
@@ -147,14 +149,15 @@ impl CutSolver for Implicit<'_> {
         let n_demanders = self.separate(nodes, costs);
         let is_arc = |tail, head| (tail as usize >= n_demanders) & ((head as usize) < n_demanders);
         let supplies = self.places.iter().map(|&place| -costs[place as usize]);
-        self.forest.plant(supplies, self.warm.parents(&self.nodes, is_arc));
+        self.nodes.iter().zip(0..).for_each(|(&node, number)| self.number_of[node as usize] = number);
+        self.forest.plant(supplies, self.last.parents(&self.nodes, &self.number_of, is_arc));
         let (mut least_upper, mut unfinished) = (1, None);
         if self.may_need_flow(n_demanders) {
             self.queue_roots();
             (least_upper, unfinished) =
                 (UPPER, dispatch!(Level::new(), simd => self.solve(simd, n_demanders, workers))?);
         }
-        self.warm.remember(&self.nodes, &self.forest);
+        self.last.remember(&self.nodes, &self.forest);
         for (node, &place) in (0..).zip(&self.places) {
             upper[place as usize] = self.forest.label(node) >= least_upper;
         }

@@ -14,7 +14,6 @@ mod warm;
 
 pub(super) use self::forest::{Forest, UPPER};
 pub(crate) use self::warm::LastForest;
-pub(super) use self::warm::WarmStart;
 use crate::{Result, Workers};
 
 /// The arcs from each node to those above it, which have lower numbers.
