@@ -44,7 +44,7 @@ pub fn members(block: usize, mut mask: u32) -> impl Iterator<Item = usize> {
     })
 }
 
-/// Points of `width` coordinates each.
+/// The corners of the tiles, of `width` coordinates each.
 #[derive(Default)]
 pub struct Corners {
     width: usize,
@@ -54,7 +54,7 @@ pub struct Corners {
 }
 
 impl Corners {
-    /// Empties the tree, keeping its memory, for points of `width` coordinates.
+    /// Empties the tree, keeping its memory, for corners of `width` coordinates.
     pub fn clear(&mut self, width: usize) {
         self.levels.iter_mut().for_each(Vec::clear);
         self.levels[0].resize(width, Lanes::UNUSED);
@@ -74,7 +74,7 @@ impl Corners {
         self.height += 1;
     }
 
-    /// Appends one point, in O(d log n).
+    /// Appends the corner of one tile, in O(d log n).
     #[inline(always)]
     pub fn push(&mut self, point: &[i32]) {
         if self.len == 1 << (LANE_BITS * self.height) {
@@ -119,14 +119,14 @@ pub struct Walk {
 }
 
 impl Walk {
-    /// A walk that skips the points before `from`.
+    /// A walk that skips the tiles before `from`.
     #[inline(always)]
     pub fn new(tree: &Corners, from: usize) -> Self {
         let top = tree.height - 1;
         Self { waiting: [(0, u32::from(from < tree.len)); MAX_HEIGHT], level: top, top, from }
     }
 
-    /// Clears the lanes of `mask` that hold only skipped points.
+    /// Clears the lanes of `mask` that hold only skipped tiles.
     #[inline(always)]
     pub fn unskipped(&self, level: usize, block: usize, mask: u32) -> u32 {
         let first = self.from >> (LANE_BITS * level);

@@ -19,12 +19,12 @@ struct Pairs {
 }
 
 /// The lower and the upper corner of a tile.
-struct Extent {
+struct BoundingBox {
     lower: Vec<i32>,
     upper: Vec<i32>,
 }
 
-impl Extent {
+impl BoundingBox {
     fn new(ranks: &[i32], width: usize) -> Self {
         let column = |coordinate: usize| ranks[coordinate..].iter().step_by(width).copied();
         Self {
@@ -46,28 +46,28 @@ impl Target {
         let mut sorted: Vec<Vec<i32>> =
             (0..width).map(|k| ranks[k..].iter().step_by(width).copied().collect()).collect();
         sorted.iter_mut().for_each(|column| column.sort_unstable());
-        let (mut target, mut places) = (Self { sorted, tiles: Tiles::default() }, vec![0; ranks.len()]);
-        ranks.chunks(width).zip(places.chunks_mut(width)).for_each(|(point, places)| target.place(point, places));
-        dispatch!(Level::new(), simd => target.tiles.rebuild(simd, width, TILE, places.chunks(width)));
+        let (mut target, mut counts) = (Self { sorted, tiles: Tiles::default() }, vec![0; ranks.len()]);
+        ranks.chunks(width).zip(counts.chunks_mut(width)).for_each(|(point, counts)| target.count_lower(point, counts));
+        dispatch!(Level::new(), simd => target.tiles.rebuild(simd, width, TILE, counts.chunks(width)));
         target
     }
 
     /// Counts, in each coordinate, the tile's points that are lower than `point`.
     #[inline(always)]
-    fn place(&self, point: &[i32], places: &mut [i32]) {
-        for ((place, column), &rank) in places.iter_mut().zip(&self.sorted).zip(point) {
-            *place = column.partition_point(|&other| other < rank) as i32;
+    fn count_lower(&self, point: &[i32], counts: &mut [i32]) {
+        for ((count, column), &rank) in counts.iter_mut().zip(&self.sorted).zip(point) {
+            *count = column.partition_point(|&other| other < rank) as i32;
         }
     }
 
     /// Marks, for each point of `ranks`, the tile's points at or above it.
     #[inline(always)]
     fn mark_above<S: Simd>(&self, simd: S, ranks: &[i32], corner: &[i32], rows: &mut [Row]) {
-        let mut places = corner.to_vec();
+        let mut counts = corner.to_vec();
         for (point, row) in ranks.chunks_exact(corner.len()).zip(rows) {
             if is_below(point, corner) {
-                self.place(point, &mut places);
-                self.tiles.may_dominate(simd, 0, &places).store_slice(&mut row.0);
+                self.count_lower(point, &mut counts);
+                self.tiles.may_dominate(simd, 0, &counts).store_slice(&mut row.0);
             }
         }
     }
@@ -92,23 +92,23 @@ impl Above {
         Self { rows, first_row_of_tile: Vec::new(), near: Vec::new() }
     }
 
-    /// Finds the tiles near the last of `extents`. The others lie apart from it, or behind some point in between.
-    fn aim(&mut self, extents: &[Extent], ranks: &[i32]) {
-        let (target, width) = (&extents[extents.len() - 1], extents[0].lower.len());
+    /// Finds the tiles near the last of `boxes`. The others lie apart from it, or behind some point in between.
+    fn find_near(&mut self, boxes: &[BoundingBox], ranks: &[i32]) {
+        let (target, width) = (&boxes[boxes.len() - 1], boxes[0].lower.len());
         let mut between: Vec<&[i32]> = Vec::new();
-        memory::refill(&mut self.first_row_of_tile, extents.len(), Self::EMPTY);
+        memory::refill(&mut self.first_row_of_tile, boxes.len(), Self::EMPTY);
         self.near.clear();
-        for (tile, extent) in extents.iter().enumerate().rev() {
-            if !is_below(&extent.lower, &target.upper) {
+        for (tile, bounds) in boxes.iter().enumerate().rev() {
+            if !is_below(&bounds.lower, &target.upper) {
                 continue;
             }
-            if is_below(&extent.upper, &target.lower) && between.iter().any(|point| is_below(&extent.upper, point)) {
+            if is_below(&bounds.upper, &target.lower) && between.iter().any(|point| is_below(&bounds.upper, point)) {
                 self.first_row_of_tile[tile] = Self::FULL;
                 continue;
             }
             self.first_row_of_tile[tile] = Self::NEAR + self.near.len() * TILE;
             self.near.push(tile);
-            if tile + 1 < extents.len() {
+            if tile + 1 < boxes.len() {
                 let last = &ranks[((tile + 1) * TILE - 1) * width..][..width];
                 between.extend(is_below(last, &target.lower).then_some(last));
             }
@@ -151,15 +151,15 @@ impl Above {
 /// The points that cover each point, ascending. `ranks` holds distinct rows of `width`, each after those below it.
 pub(super) fn find(ranks: &[i32], width: usize, max_edges: usize, workers: &Workers) -> Result<Adjacency> {
     let tiles: Vec<&[i32]> = ranks.chunks(TILE * width).collect();
-    let extents: Vec<Extent> = tiles.iter().map(|ranks| Extent::new(ranks, width)).collect();
+    let boxes: Vec<BoundingBox> = tiles.iter().map(|ranks| BoundingBox::new(ranks, width)).collect();
     let mut pairs_of_tile: Vec<Vec<Pairs>> = tiles.iter().map(|_| Vec::new()).collect();
     let (mut above, n_edges) = (Above::new(), AtomicUsize::new(0));
-    for (tile, extent) in extents.iter().enumerate() {
+    for (tile, bounds) in boxes.iter().enumerate() {
         let target = Target::new(tiles[tile], width);
-        above.aim(&extents[..=tile], ranks);
+        above.find_near(&boxes[..=tile], ranks);
         workers.map(above.rows[Above::NEAR..].chunks_mut(TILE).zip(&above.near).collect(), |(rows, &near)| {
             rows.fill(Row([0; BLOCKS]));
-            dispatch!(Level::new(), simd => target.mark_above(simd, tiles[near], &extent.upper, rows));
+            dispatch!(Level::new(), simd => target.mark_above(simd, tiles[near], &bounds.upper, rows));
             Ok(())
         })?;
         let lists = pairs_of_tile.iter_mut().zip(&above.first_row_of_tile).enumerate();

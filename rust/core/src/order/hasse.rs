@@ -3,13 +3,14 @@
 use super::dag::MAX_EDGES;
 use super::plane::Staircases;
 use super::queries::{extended_table, extended_width};
+use super::tiles::Tiles;
 use super::{Adjacency, Points, covers};
 use crate::{Error, Result, Workers, memory};
 
 /// The nodes that cover each node, ascending.
 pub(super) fn covers(points: &Points, max_edges: usize, workers: &Workers) -> Result<Adjacency> {
     let (width, max_edges) = (extended_width(points), max_edges.min(MAX_EDGES));
-    memory::ensure(points.n_nodes() * (192 + 8 * width))?;
+    memory::ensure(points.n_nodes() * (192 + 8 * width) + Tiles::bytes_per_exact_tile(width))?;
     match points.dimension() {
         ..=2 => planar_covers(points, max_edges, workers),
         _ => covers::find(&extended_table(points), width, max_edges, workers),

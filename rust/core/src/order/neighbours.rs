@@ -10,6 +10,9 @@ use super::queries::{Queries, extended_table, extended_width};
 use super::tiles::{IndexedPoints, TILE, Tiles, first_marked, is_below};
 use crate::{Result, Workers, memory};
 
+/// A point is compared with only so many of those found before it. A wide front would otherwise take quadratic time.
+const COMPARED: usize = 256;
+
 /// Takes O(n d) space.
 pub struct Neighbours {
     points: Arc<Points>,
@@ -28,6 +31,7 @@ impl Neighbours {
     }
 
     /// For each row of the row-major `matrix`, the nearest nodes at or below it (side 0) or at or above it (side 1).
+    /// Where they are very many, some farther ones come with them.
     pub(crate) fn nearest(&self, side: usize, matrix: &[f64], workers: &Workers) -> Result<Vec<Vec<u32>>> {
         let (queries, last) = (Queries::new(&self.points, matrix, workers)?, self.points.n_nodes() as u32 - 1);
         let mut nearest = vec![Vec::new(); queries.len()];
@@ -55,7 +59,7 @@ fn lowest_above<S: Simd>(simd: S, points: &IndexedPoints, query: &[i32]) -> Vec<
         }
         for tile in members(group, mask) {
             let mut left = tiles.may_dominate(simd, tile, query);
-            for &earlier in lowest.iter().rev() {
+            for &earlier in lowest.iter().rev().take(COMPARED) {
                 if left.simd_eq(0).all_true() {
                     break;
                 }
@@ -66,7 +70,12 @@ fn lowest_above<S: Simd>(simd: S, points: &IndexedPoints, query: &[i32]) -> Vec<
                 let point = points.point(tile * TILE + place);
                 if is_below(query, point) {
                     left &= !tiles.must_dominate(simd, tile, point);
-                    if !lowest.iter().rev().any(|&earlier| is_below(points.point(earlier as usize), point)) {
+                    if !lowest
+                        .iter()
+                        .rev()
+                        .take(COMPARED)
+                        .any(|&earlier| is_below(points.point(earlier as usize), point))
+                    {
                         lowest.push((tile * TILE + place) as u32);
                     }
                 }

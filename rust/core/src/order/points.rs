@@ -146,7 +146,7 @@ impl Points {
 
     fn mean_ranks(&self) -> Vec<u32> {
         let mean = |ranks: &[i32]| ranks.iter().map(|&rank| rank as u64).sum::<u64>() / ranks.len() as u64;
-        self.ranks.chunks_exact(self.dimension()).map(|ranks| mean(ranks) as u32).collect()
+        self.ranks.chunks_exact(self.dimension().max(1)).map(|ranks| mean(ranks) as u32).collect()
     }
 
     /// The nodes, which must be in lexicographic order, rearranged into k-d order within each stratum.

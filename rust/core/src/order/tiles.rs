@@ -80,7 +80,12 @@ pub struct Tiles {
 }
 
 impl Tiles {
-    /// A bound, with room for the rows to double as they grow.
+    /// A bound for one tile with a bin for each point, with room for the rows to double as they grow.
+    pub fn bytes_per_exact_tile(dimension: usize) -> usize {
+        dimension * TILE * (3 * size_of::<Row>() + 16)
+    }
+
+    /// The same for each point under the [`usual_bins`].
     pub fn bytes_per_point(dimension: usize) -> usize {
         dimension * (2 * MAX_BINS * size_of::<Row>() / TILE + 1)
     }
@@ -233,6 +238,7 @@ impl IndexedPoints {
     pub fn new(ranks: Vec<i32>, width: usize) -> Self {
         let (mut tiles, n_bins) = (Tiles::default(), usual_bins(width, ranks.len() / width));
         dispatch!(Level::new(), simd => tiles.rebuild(simd, width, n_bins, ranks.chunks_exact(width)));
+        tiles.columns = Vec::new();
         Self { tiles, ranks, width }
     }
 
