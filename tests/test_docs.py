@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import pydoc
 import re
 import runpy
 from pathlib import Path
@@ -67,3 +68,8 @@ def test_docstrings_list_the_parameters_and_the_result(name):
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
     assert [name for name in PUBLIC if name.removeprefix("girp.") not in reference.split()] == []
+
+
+@pytest.mark.parametrize("name", [name for name in girp.__all__ if name.startswith("Isotonic")])
+def test_help_shows_no_private_fields(name):
+    assert not re.findall(r"(?<![\w.])_[a-z]\w*", pydoc.plain(pydoc.render_doc(getattr(girp, name))))

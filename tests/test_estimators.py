@@ -15,6 +15,7 @@ from sklearn.inspection import partial_dependence
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 ESTIMATORS = [girp.GIRPRegressor, girp.GIRPRegressorCV, girp.GIRPClassifier, girp.GIRPClassifierCV]
@@ -98,3 +99,31 @@ def test_folds_run_on_a_dask_cluster(data):
     with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
         assert_array_equal(model.fit(*data).cv_loss_, expected)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+
+def test_metadata_is_routed_under_an_alias(data):
+    groups = np.arange(300) % 6
+    expected = girp.GIRPRegressorCV(cv=GroupKFold(2)).fit(*data, groups=groups).cv_loss_
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = girp.GIRPRegressorCV(cv=GroupKFold(2).set_split_request(groups="customer"))
+        assert_array_equal(make_pipeline(model).fit(*data, customer=groups)[-1].cv_loss_, expected)
+    with pytest.raises(TypeError, match="client"):
+        girp.GIRPRegressorCV().fit(*data, client=groups)
+
+
+@pytest.mark.parametrize("cls", [girp.GIRPRegressor, girp.GIRPRegressorCV, girp.GIRPEnsembleRegressor])
+def test_tags_say_whether_responses_may_be_negative(cls):
+    positive, real = ["poisson", "gamma", girp.Tweedie(1.5), girp.OnGrid("poisson", 1)], ["huber", girp.Tweedie(0), "?"]
+    assert [get_tags(cls(loss)).target_tags.positive_only for loss in positive + real] == [True] * 4 + [False] * 3
+
+
+@parametrize_with_checks([girp.GIRPRegressor("poisson"), girp.GIRPEnsembleRegressor("gamma", n_bags=2)])
+def test_scikit_learns_checks_under_other_losses(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("labels", [None, ["z", "a"]])
+def test_two_bins_are_ordered_classes(labels):
+    x = np.arange(20.0)
+    y = pd.cut(x, [-1, 9, 20], labels=labels)
+    assert girp.GIRPClassifier().fit(x[:, None], y).predict([[0], [19]]).tolist() == list(y.categories)

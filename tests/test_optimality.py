@@ -57,3 +57,8 @@ def test_a_kink_at_zero_without_a_left_derivative():
         value, derivative = staticmethod(girp.Absolute().value), staticmethod(girp.Absolute().derivative)
 
     assert girp.check_optimality([0, 1, 2], [1, 0, 0], [0, 0, 0], Distance()).optimal
+
+
+def test_a_report_is_true_only_for_the_optimum():
+    assert girp.check_optimality([0, 1], [3, 1], [2, 2])
+    assert not girp.check_optimality([0, 1], [3, 1], [1, 3])

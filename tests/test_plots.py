@@ -83,3 +83,14 @@ def test_bad_arguments(data):
         girp.plot.fit(path, features="z")
     with pytest.raises(ValueError, match="features must name one column or two"):
         girp.plot.fit(path, features=[0, 1, 2])
+
+
+@pytest.mark.parametrize(
+    "fit", [girp.fit, girp.fit_ensemble, girp.fit_distribution, lambda *args, **codes: girp.fit(*args, **codes).model()]
+)
+def test_every_label_is_shown_and_the_commonest_is_held(fit):
+    # The commonest label is too rare to be one of a few quantiles.
+    labels, x = np.r_[np.arange(1500) % 30, [1] * 25], np.arange(1525) % 7
+    model = fit({"x": x, "c": [f"t{label:02}" for label in labels]}, labels + x, monotonic_cst=[1, 0])
+    assert len(girp.plot.fit(model, "c").lines[0].get_xdata()) == 30
+    assert girp.plot.fit(model, "x").lines[0].get_ydata()[0] == pytest.approx(1, abs=0.3)

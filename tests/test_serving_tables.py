@@ -69,7 +69,8 @@ def test_a_series_is_a_column_where_there_is_one_feature():
     path = girp.fit(pd.DataFrame({"dose": [0, 1, 2, 3]}), RISE)
     assert_array_equal(path.predict(pd.Series([3, 0])), [8, 1])
     assert_array_equal(path.predict(pd.Series({"age": 0, "dose": 2})), [4])
-    assert_array_equal(path.predict([collections.namedtuple("Row", "other")(1)]), [2])
+    with pytest.raises(ValueError, match="X lacks the columns"):
+        path.predict([collections.namedtuple("Row", "other")(1)])
 
 
 def test_names_are_found_after_a_change_of_type(data):

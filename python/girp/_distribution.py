@@ -8,7 +8,7 @@ import numpy as np
 
 from girp import _core
 from girp._ensemble import IsotonicEnsemble, fit_ensemble
-from girp._inputs.arrays import read_column, read_vector
+from girp._inputs.arrays import read_values, read_vector, read_weights
 from girp._inputs.encoding import Encoding
 from girp._inputs.options import EVERYWHERE, count_threads, read_choice, read_count
 from girp._inputs.schema import Encoded, Schema
@@ -142,7 +142,9 @@ class IsotonicDistribution(SingleModel, kind="distribution"):
     def _read_responses(self, values: TableLike, argument: str, n_rows: int) -> Floats:
         if not self._response.labels:
             return read_vector(values, argument, n_rows)
-        return self._response.encode(read_column(values, argument, n_rows), argument, is_ordered=True)
+        return self._response.encode(
+            read_values(values, argument, n_rows, like=self._response.expected_kind), argument, is_ordered=True
+        )
 
     def _read_values(self, values: TableLike) -> Floats:
         values = values if np.ndim(values) else [values]
@@ -205,7 +207,7 @@ class IsotonicDistribution(SingleModel, kind="distribution"):
         self._refuse_step(step)
         view = View("median", self._schema, lambda matrix: quantiles(matrix, np.array([0.5]))[:, 0], self._sketch)
         return dataclasses.replace(
-            view, has_strata=self._index is None, quantiles=quantiles, labels=self._response.labels
+            view, space=None if self._index else self._space, quantiles=quantiles, labels=self._response.labels
         )
 
 
@@ -268,7 +270,7 @@ def fit_distribution(
     if not isinstance(index, bool | np.bool_):
         raise TypeError(f"index must be True or False, got {index!r}")
     read_choice(weight_type, "weight_type", WEIGHT_TYPES)
-    column = read_column(y, "y", table.n_rows)
+    column = read_values(y, "y", table.n_rows, read_weights(sample_weight, table.n_rows) > 0)
     response = Encoding(column.kind, column.labels) if column.kind == "ordered categories" else Encoding()
     y, ensemble = column.values if response.labels else y, None
     with reporting(progress) as report:
@@ -297,7 +299,7 @@ def fit_distribution(
             chances[nodes],
         )
     space = Space(problem.schema, points, np.arange(len(nodes), dtype=np.uint32), n_jobs)
-    rows = ensemble._sketch if ensemble else sketch(problem.matrix)
+    rows = ensemble._sketch if ensemble else sketch(problem.matrix, problem.weights, space.discrete_columns)
     return IsotonicDistribution(space, chances, thresholds, response, ensemble, rows)
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from girp import _core
-from girp._inputs.arrays import read_column
+from girp._inputs.arrays import read_values
 from girp._inputs.options import count_threads, read_choice, read_count, read_interval
 from girp._inputs.schema import Schema
 from girp._inputs.table import Table, open_table
@@ -25,7 +25,6 @@ from girp._weights import WEIGHT_TYPES, resolve_weight_type
 _MAX_BAGS = 1000
 
 
-@dataclasses.dataclass(eq=False, repr=False)
 class IsotonicEnsemble(SingleModel, kind="ensemble"):
     """An average of many small isotonic models, from `fit_ensemble` or `load`. It holds no training rows.
 
@@ -36,13 +35,12 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
     array([0.5, 1.5])
     """
 
-    _columns: Schema
-    _model: _core.Ensemble
-    _grid: Grid | None
-    _sketch: Floats
-    _loss_name: str
-    _n_jobs: int | None
-    _out_of_bag: Floats | None = None
+    def __init__(
+        self, schema: Schema, model: _core.Ensemble, grid: Grid | None, sketch: Floats, loss: str, n_jobs: int | None
+    ) -> None:
+        self._columns, self._model, self._grid, self._sketch = schema, model, grid, sketch
+        self._loss_name, self._n_jobs = loss, n_jobs
+        self._out_of_bag: Floats | None = None
 
     @property
     def _schema(self) -> Schema:
@@ -102,7 +100,7 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
 
     def _view(self, step: int | None, rule: str) -> View:
         self._refuse_step(step)
-        return View("ensemble", self._schema, self._predict_encoded, self._sketch, has_strata=False)
+        return View("ensemble", self._schema, self._predict_encoded, self._sketch)
 
 
 def fit_ensemble(
@@ -208,7 +206,9 @@ def _fit_bags(
     )
     warn_of_ensemble([table.describe(column) for column in opposed], is_cut_short)
     grid = _grid_off_poles(loss, y, bounds)
-    model = IsotonicEnsemble(schema, fitted, grid, sketch(counted(matrix, weights)), repr(loss), n_jobs)
+    categories = [column for column, shape in enumerate(schema.shapes) if shape == 2]
+    outline = sketch(counted(matrix, weights), counted(weights, weights), categories)
+    model = IsotonicEnsemble(schema, fitted, grid, outline, repr(loss), n_jobs)
     never_left_out = np.isnan(out_of_bag)
     out_of_bag[never_left_out] = model._predict_encoded(matrix[never_left_out])
     model._out_of_bag = grid.round(out_of_bag) if grid else out_of_bag
@@ -229,7 +229,7 @@ def _grid_off_poles(loss: Loss, y: Floats, bounds: Interval) -> Grid | None:
 
 
 def _read_groups(groups: TableLike, n_rows: int) -> Indices:
-    return np.unique(read_column(groups, "groups", n_rows).values, return_inverse=True)[1].astype(np.uint32)
+    return np.unique(read_values(groups, "groups", n_rows).values, return_inverse=True)[1].astype(np.uint32)
 
 
 def _read_seed(random_state: Any) -> int:

@@ -239,7 +239,7 @@ def hasse_diagram(
     """List the covering pairs of the rows of `X`: one below the other, with no row in between.
 
     The first of several equal rows stands for them all, and they are joined in a cycle, so
-    ``fit_graph(hasse_diagram(X), y)`` fits the same models as ``fit(X, y)``.
+    ``fit_graph(hasse_diagram(X), y)`` fits the same models as ``fit(X, y)``, up to rounding.
 
     Parameters
     ----------

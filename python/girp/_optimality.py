@@ -22,7 +22,7 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class OptimalityReport:
-    """The verdict of `check_optimality`.
+    """The verdict of `check_optimality`. It is true if the fit is optimal.
 
     Attributes
     ----------
@@ -46,6 +46,9 @@ class OptimalityReport:
     optimal: bool
     max_violation: float
     max_descent: float
+
+    def __bool__(self) -> bool:
+        return self.optimal
 
 
 def check_optimality(

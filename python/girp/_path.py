@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from girp._inputs.options import is_integer, read_choice, read_real
-from girp._inputs.schema import Encoded
+from girp._inputs.schema import Encoded, Schema
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
 from girp._partition import RULES, Partition
 from girp._problem import Problem
-from girp._result import Result, View, count
+from girp._result import Result, View, count, sketch
 from girp._served import IsotonicModel
 from girp._storage.records import ArgumentError
 from girp._typing import AnyArray, Floats, Interval, Record, TableLike
@@ -96,6 +96,10 @@ class IsotonicPath(Result, kind="path"):
         """The names of the columns of `X`, if it had any."""
         return None if self._partition.space is None else self._partition.space.schema.names
 
+    @property
+    def _schema(self) -> Schema:
+        return self._partition.require_space().schema
+
     def fitted(self, step: int | None = None) -> Floats:
         """Return the fits of the training rows.
 
@@ -148,7 +152,7 @@ class IsotonicPath(Result, kind="path"):
         ndarray of shape (m,)
             The predictions.
         """
-        return self._predict_encoded(self._partition.require_space().schema.encode(X), step, rule)
+        return self._predict_encoded(self._schema.encode(X), step, rule)
 
     def _predict_encoded(self, rows: Encoded, step: int | None, rule: str) -> Floats:
         return self._partition.predict(rows, self._read_step(step), read_choice(rule, "rule", RULES))
@@ -223,7 +227,7 @@ class IsotonicPath(Result, kind="path"):
         self, X: TableLike, y: TableLike, *, loss: Any = None, sample_weight: TableLike = None, rule: str = "guided"
     ) -> tuple[Floats, Loss]:
         """Also return the loss that was used, with its settings resolved."""
-        rule, schema = read_choice(rule, "rule", RULES), self._partition.require_space().schema
+        rule, schema = read_choice(rule, "rule", RULES), self._schema
         rows = schema.encode(schema.open(X, allow_empty=False))
         loss = (
             self._partition.unchanged_loss() if loss is None else as_loss(loss)._with_settings(self.loss._to_record())
@@ -310,6 +314,8 @@ class IsotonicPath(Result, kind="path"):
         return cls(Partition.from_record(record, loss, n_jobs))
 
     def _check_loaded(self) -> None:
+        if self._partition.space:
+            self._partition.space.check_order()
         if not self._partition.loss_is_as_fitted():
             raise ArgumentError(f"was fitted with another loss: {self.loss!r} does not give its training loss")
 
@@ -318,12 +324,10 @@ class IsotonicPath(Result, kind="path"):
         return {"loss": self.loss if is_code else None, "n_jobs": space and space.n_jobs}
 
     def _view(self, step: int | None, rule: str) -> View:
-        space, y, title = (
-            self._partition.require_space(),
-            self._partition.y,
-            f"step {self._read_step(step)} of {self.n_splits}",
-        )
-        responses = y[self._partition.weights > 0] if y.ndim == 1 else None
+        space, y, weights = self._partition.require_space(), self._partition.y, self._partition.weights
+        rows, title = space.rows(), f"step {self._read_step(step)} of {self.n_splits}"
+        outline = sketch(rows, weights[weights > 0], space.discrete_columns)
+        data = (rows, y[weights > 0], weights[weights > 0]) if y.ndim == 1 else None
         return View(
-            title, space.schema, lambda rows: self._predict_encoded(Encoded(rows), step, rule), space.rows(), responses
+            title, space.schema, lambda new: self._predict_encoded(Encoded(new), step, rule), outline, space, data
         )

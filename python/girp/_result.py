@@ -2,17 +2,19 @@
 
 import io
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
+from girp import _core
 from girp._inputs.labels import Label
 from girp._inputs.options import count_threads
 from girp._inputs.schema import Schema
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
+from girp._space import Space
 from girp._storage.container import read_container, write_container
 from girp._storage.files import File, describe
 from girp._storage.records import blaming
@@ -20,6 +22,7 @@ from girp._typing import AnyArray, Floats, Record
 
 # Odd, so that one of them is the median.
 _SKETCH_ROWS = 9
+_KINDS: dict[str, type["Result"]] = {}
 
 
 @dataclass(frozen=True)
@@ -29,33 +32,40 @@ class View:
     title: str
     schema: Schema
     predict: Callable[[Floats], Floats]
-    # Each column of these shows the range and the middle of that column in training.
-    rows: Floats
-    # The response of each of those rows, if they are the training rows.
-    responses: Floats | None = None
-    # Whether a number with code 0 is fitted value by value, and not as a curve.
-    has_strata: bool = True
+    sketch: Floats
+    # Where each value of a column with code 0 is fitted apart, the points that have those values.
+    space: Space | None = None
+    # The training rows with their responses and weights, if the result keeps them.
+    data: tuple[Floats, Floats, Floats] | None = None
     # For a distribution: the quantiles of rows at some levels, and the labels of a response that has categories.
     quantiles: Callable[[Floats, Floats], Floats] | None = None
     labels: tuple[Label, ...] = ()
 
 
-def sketch(matrix: Floats) -> Floats:
-    """Return a few quantiles of each column, which show a plot where to look."""
-    ascending, n_known = np.sort(matrix, axis=0), np.count_nonzero(~np.isnan(matrix), axis=0)
-    places = np.round(np.linspace(0, 1, _SKETCH_ROWS)[:, None] * np.maximum(n_known - 1, 0)).astype(np.intp)
-    return np.nan_to_num(np.take_along_axis(ascending, places, axis=0))
+def sketch(matrix: Floats, weights: Floats, discrete_columns: Sequence[int]) -> Floats:
+    """Return a few quantiles of each column, which show a plot where to look.
+
+    The middle row is the typical one. In a discrete column it has the commonest value, and not the median.
+    """
+    rows = np.zeros((_SKETCH_ROWS, matrix.shape[1]))
+    for column, values in enumerate(matrix.T):
+        if (known := ~np.isnan(values)).any():
+            _, distinct, masses = _core.distinct_samples(
+                np.zeros(known.sum(), np.uint32), 1, values[known], weights[known]
+            )
+            through = np.cumsum(masses)
+            rows[:, column] = distinct[np.searchsorted(through, np.linspace(0, through[-1], _SKETCH_ROWS))]
+            if column in discrete_columns:
+                rows[_SKETCH_ROWS // 2, column] = distinct[np.argmax(masses)]
+    return rows
 
 
 class Result(ABC):
     """A subclass gives the name by which files know it: ``class IsotonicPath(Result, kind="path")``."""
 
-    _kinds: ClassVar[dict[str, type["Result"]]] = {}
-    _kind: ClassVar[str]
-
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
-            cls._kind, cls._kinds[kind] = kind, cls
+            _KINDS[kind] = cls
 
     @abstractmethod
     def _to_record(self) -> Record: ...
@@ -84,7 +94,9 @@ class Result(ABC):
         file : str, path or binary file
             A file of that name is replaced at once or not at all.
         """
-        write_container(file, {"kind": self._kind, **self._to_record()})
+        write_container(
+            file, {"kind": next(kind for kind, cls in _KINDS.items() if isinstance(self, cls)), **self._to_record()}
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # Going through the file format keeps old pickles readable too.
@@ -153,6 +165,6 @@ def load(file: File, *, loss: Loss | None = None, n_jobs: int | None = None) -> 
     count_threads(n_jobs)
     given, record = None if loss is None else as_loss(loss), read_container(file)
     with blaming(describe(file)):
-        result = Result._kinds[record["kind"]]._from_record(record, given, n_jobs)
+        result = _KINDS[record["kind"]]._from_record(record, given, n_jobs)
         result._check_loaded()
         return result

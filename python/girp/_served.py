@@ -1,6 +1,5 @@
 """One step of a path, with only what its predictions need."""
 
-import dataclasses
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +19,6 @@ class NoThresholdsError(AttributeError, ValueError):
     """A model that is not one curve through points."""
 
 
-@dataclasses.dataclass(eq=False, repr=False)
 class IsotonicModel(SingleModel, kind="model"):
     """One model of a path, small and quick enough to serve. It comes from `IsotonicPath.model` or `load`.
 
@@ -36,15 +34,20 @@ class IsotonicModel(SingleModel, kind="model"):
     (array([1., 2., 3., 4.]), array([1. , 2.5, 2.5, 6. ]))
     """
 
-    _rule: str
-    # The borders of the groups, or their centres, and the fit of each group.
-    _space: Space
-    _values: Floats
-    _guide: _core.Additive | None
-    _grid: Grid | None
-    _sketch: Floats
-    # Whether the guide only joins the points by lines. It is then the prediction itself, and need not be saved.
-    _is_interpolation: bool = False
+    def __init__(
+        self,
+        rule: str,
+        space: Space,
+        values: Floats,
+        guide: _core.Additive | None,
+        grid: Grid | None,
+        sketch: Floats,
+        is_interpolation: bool = False,
+    ) -> None:
+        # The space holds the borders of the groups, or their centres, and the values are the groups' fits.
+        self._rule, self._space, self._values, self._grid, self._sketch = rule, space, values, grid, sketch
+        # A guide that only joins the points by lines is the prediction itself, and need not be saved.
+        self._guide, self._is_interpolation = guide, is_interpolation
 
     @classmethod
     def _of_step(cls, partition: Partition, step: int, rule: str) -> Self:
@@ -52,19 +55,18 @@ class IsotonicModel(SingleModel, kind="model"):
         groups, rows = tree.leaf_groups(step), space.rows()
         values = partition.group_values(step)
         group_of_row = groups.astype(np.uint32)[partition.leaf_of_row[partition.weights > 0]]
-        is_line = space.schema.is_line
+        weights = partition.weights[partition.weights > 0]
+        is_line, outline = space.schema.is_line, sketch(rows, weights, space.discrete_columns)
         if rule == "centered":
             if not is_line:
                 raise ValueError('rule="centered" needs one feature, with code 1 or -1')
             # Equal fits share a centre, or the line between them would not rise.
             values, level = np.unique(values, return_inverse=True)
-            centers = _centers(rows[:, 0], level[group_of_row], partition.weights[partition.weights > 0])
+            centers = _centers(rows[:, 0], level[group_of_row], weights)
             kept = Space.of_rows(space.schema, centers[:, None], np.arange(len(values), dtype=np.uint32), space.n_jobs)
-            return cls(rule, kept, values, _interpolation(kept, values), None, sketch(rows), True)
+            return cls(rule, kept, values, _interpolation(kept, values), None, outline, True)
         kept, guide = space.borders(rows, group_of_row), partition.guide() if rule == "guided" else None
-        return cls(
-            rule, kept, values, guide, grid, sketch(rows), is_line and rule == "guided" and step == tree.n_splits
-        )
+        return cls(rule, kept, values, guide, grid, outline, is_line and rule == "guided" and step == tree.n_splits)
 
     @property
     def _schema(self) -> Schema:
@@ -145,13 +147,16 @@ class IsotonicModel(SingleModel, kind="model"):
         rows = take(record, "sketch", np.float64, None, len(space.schema.codes))
         return cls(rule, space, values, guide, Grid.from_record(record["grid"]), rows, is_interpolation)
 
+    def _check_loaded(self) -> None:
+        self._space.check_order()
+
     def _unsaved(self) -> dict[str, Any]:
         return {"loss": None, "n_jobs": self._space.n_jobs}
 
     def _view(self, step: int | None, rule: str) -> View:
         self._refuse_step(step)
         title = f"{count(len(self._values), 'group')}, rule {self._rule}"
-        return View(title, self._space.schema, self._predict_encoded, self._sketch)
+        return View(title, self._space.schema, self._predict_encoded, self._sketch, self._space)
 
 
 def _interpolation(space: Space, values: Floats) -> _core.Additive:

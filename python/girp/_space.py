@@ -18,6 +18,10 @@ class Space:
         self._index: _core.DominanceIndex | None = None
         self._rounded_levels: dict[tuple[int, int], tuple[Floats, AnyArray]] = {}
 
+    @property
+    def discrete_columns(self) -> list[int]:
+        return [column for column, code in enumerate(self.schema.codes) if code == 0]
+
     def rows(self) -> Floats:
         """Return the encoded coordinates of the rows of positive weight."""
         return self.points.coordinates(self.points.node_of_row())
@@ -80,6 +84,12 @@ class Space:
             return _core.apply_rule(rule, self.brackets(rows), values)
         return self._indexed().clamp(rows.matrix, rule, values, self._threads(rows.matrix))
 
+    def check_order(self) -> None:
+        """Refuse leaves that fall on the way up. Predictions from those would not be monotone."""
+        rows, leaves = self.points.coordinates(np.arange(self.points.n_nodes, dtype=np.uint32)), self.leaf_of_node
+        clamped = self.predict(Encoded(rows), np.arange(leaves.max() + 1.0), leaves.astype(np.float64))
+        require(np.array_equal(clamped, leaves), "the fits do not keep to the order of the points")
+
     def borders(self, rows: Floats, group_of_row: Indices) -> "Space":
         """Return the space of the points that have none of their group below them, or none above."""
         threads = count_threads(self.n_jobs)
@@ -110,6 +120,7 @@ class Space:
     @classmethod
     def from_record(cls, record: Record, leaf_of_row: Indices, n_jobs: int | None) -> "Space":
         schema = Schema.from_record(record["schema"])
+        require(all(encoding.kind != "no values" for encoding in schema.encodings), "a column has no values")
         return cls.of_rows(
             schema, take(record, "X", np.float64, len(leaf_of_row), len(schema.codes)), leaf_of_row, n_jobs
         )

@@ -79,7 +79,7 @@ def path(
 
 def fit(
     path: Result,
-    step: int | None = None,
+    step: Any = None,
     features: int | str | Sequence[int | str] | None = None,
     ax: "Axes | None" = None,
     *,
@@ -94,7 +94,7 @@ def fit(
     path : IsotonicPath, IsotonicEnsemble, IsotonicModel or IsotonicDistribution
         A fitted result that can predict.
     step : int, optional
-        For a path. The last by default.
+        For a path. The last by default. A column's name in this place is taken as `features`.
     features : int, str or a sequence of one or two, optional
         Columns, by name or position; the first two by default, or the first for a distribution. The others
         are held at their medians, or at their commonest value if they have no order.
@@ -115,11 +115,13 @@ def fit(
     """
     if not isinstance(path, Result):
         raise TypeError(f"path must be a fitted result, such as an estimator's path_, got {type(path).__name__}")
+    if features is None and isinstance(step, str | list | tuple):
+        step, features = None, step
     view = path._view(step, rule)
-    schema, rows, shown = view.schema, view.rows, _read_features(view, features)
+    schema, shown = view.schema, _read_features(view, features)
     grids = [_grid(view, k, 600 if len(shown) == 1 else 150) for k in shown]
     mesh = np.meshgrid(*grids)
-    matrix = np.tile([_center(view, k) for k in range(len(schema.codes))], (mesh[0].size, 1))
+    matrix = np.tile(view.sketch[len(view.sketch) // 2], (mesh[0].size, 1))
     matrix[:, shown] = np.column_stack([axis.ravel() for axis in mesh])
     heights = view.predict(matrix).reshape(mesh[0].shape)
 
@@ -129,9 +131,10 @@ def fit(
         surface = ax.pcolormesh(places[0], places[1], heights, shading="nearest", rasterized=True)
         ax.figure.colorbar(surface, ax=ax, label="fit")
     else:
-        if not is_slice and view.responses is not None:
+        if not is_slice and view.data is not None:
+            rows, responses, _ = view.data
             dots = slice(None, None, len(rows) // _MAX_DOTS + 1)
-            x, y = _displayed(schema, shown[0], rows[dots, shown[0]]), view.responses[dots]
+            x, y = _displayed(schema, shown[0], rows[dots, shown[0]]), responses[dots]
             ax.scatter(x, y, s=8, color="0.6", alpha=0.6, linewidths=0)
         ax.plot(places[0], heights, "o" if _is_discrete(view, shown[0]) else "-", linewidth=2)
         ax.set_ylabel("response" if view.quantiles else "fit")
@@ -187,21 +190,15 @@ def _read_features(view: View, features: Any) -> list[int]:
 
 
 def _is_discrete(view: View, column: int) -> bool:
-    return bool(view.schema.encodings[column].labels) or (view.schema.codes[column] == 0 and view.has_strata)
+    return bool(view.schema.encodings[column].labels) or (view.schema.codes[column] == 0 and view.space is not None)
 
 
 def _grid(view: View, column: int, size: int) -> Floats:
-    distinct = np.unique(view.rows[:, column])
+    if view.space and view.schema.codes[column] == 0:
+        return view.space.points.levels(column)
     if labels := view.schema.encodings[column].labels:
-        return distinct if view.has_strata else np.arange(float(len(labels)))
-    return distinct if _is_discrete(view, column) else np.unique(np.linspace(distinct[0], distinct[-1], size))
-
-
-def _center(view: View, column: int) -> float:
-    if view.schema.codes[column] or not _is_discrete(view, column):
-        return float(np.quantile(view.rows[:, column], 0.5, method="lower"))
-    distinct, counts = np.unique(view.rows[:, column], return_counts=True)
-    return float(distinct[np.argmax(counts)])
+        return np.arange(float(len(labels)))
+    return np.unique(np.linspace(view.sketch[0, column], view.sketch[-1, column], size))
 
 
 def _displayed(schema: Schema, column: int, values: Floats) -> Any:

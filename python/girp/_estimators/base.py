@@ -1,20 +1,22 @@
 """What the estimators share."""
 
+import contextlib
+import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, TypeVar, dataclass_transform
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import DataConversionWarning
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
-from girp._estimators.validation import cross_validate
+from girp._estimators.validation import Fold, cross_validate
 from girp._fit import Settings, fit_problem
 from girp._inputs.labels import Label
 from girp._inputs.options import EVERYWHERE, read_choice
-from girp._inputs.rows import gather_rows
+from girp._inputs.schema import Schema
 from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
@@ -25,32 +27,44 @@ from girp._progress import reporting
 from girp._typing import Floats, TableLike
 from girp._weights import resolve_weight_type
 
+Class = TypeVar("Class", bound=type)
 
+
+@dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
+def parameters(cls: Class) -> Class:
+    """Make a constructor that only stores the annotated parameters. Older pickles get the defaults of newer ones."""
+    dataclasses.dataclass(cls, eq=False, repr=False, kw_only=True, match_args=False)  # type: ignore[call-overload]
+    return cls
+
+
+class Regressor(RegressorMixin):  # type: ignore[misc]
+    """A subclass has a `loss`."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # Tags are read before `fit` has checked the loss.
+        with contextlib.suppress(TypeError, ValueError):
+            loss = as_loss(self.loss)
+            tags.target_tags.positive_only = True
+            loss._refuse_bad_responses(np.array([-1.0]))
+            tags.target_tags.positive_only = False
+        return tags
+
+
+@parameters
 class PathEstimator(BaseEstimator):  # type: ignore[misc]
     """An estimator that keeps a path, and predicts with one of its steps."""
 
-    _prediction_range = EVERYWHERE
+    monotonic_cst: Any = 1
+    bounds: tuple[float | None, float | None] = (None, None)
+    max_splits: int | None = None
+    min_group_size: float = 1
+    solver: str = "auto"
+    n_jobs: int | None = None
+    progress: Any = False
+    rule: str = "guided"
 
-    def __init__(
-        self,
-        *,
-        monotonic_cst: Any = 1,
-        bounds: tuple[float | None, float | None] = (None, None),
-        max_splits: int | None = None,
-        min_group_size: int = 1,
-        solver: str = "auto",
-        n_jobs: int | None = None,
-        progress: Any = False,
-        rule: str = "guided",
-    ) -> None:
-        self.monotonic_cst = monotonic_cst
-        self.bounds = bounds
-        self.max_splits = max_splits
-        self.min_group_size = min_group_size
-        self.solver = solver
-        self.n_jobs = n_jobs
-        self.progress = progress
-        self.rule = rule
+    _prediction_range = EVERYWHERE
 
     def _settings(self) -> Settings:
         return Settings.read(self.bounds, self.max_splits, self.min_group_size, self.solver, self.n_jobs)
@@ -71,21 +85,29 @@ class PathEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _predict_step(self, X: TableLike) -> Floats:
         check_is_fitted(self)
-        predictions = self.path_.predict(open_rows(self, self.path_.feature_names, X), self.step_, rule=self.rule)
+        predictions = self.path_.predict(open_rows(self, self.path_._schema, X), self.step_, rule=self.rule)
         return predictions.clip(*self._prediction_range)
 
 
+@parameters
 class CrossValidated(PathEstimator):
-    """Chooses the step by cross-validation, for a subclass that has `cv` and `validation_loss`."""
+    """Chooses the step by cross-validation."""
 
-    # Pickles from before this parameter existed lack it.
-    tolerance = 0.0
+    cv: Any = 5
+    validation_loss: Loss | str | None = None
+    tolerance: float = 0.0
+
     # The splitter asks for the groups, not the estimator.
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
+    __metadata_request__fit = {"groups": False}  # noqa: RUF012
 
-    def _keep_best(self, problem: Problem, path: IsotonicPath, X: TableLike, splitter: Any, groups: TableLike) -> None:
+    def _split(self, splitter: Any, X: TableLike, y: Floats, groups: TableLike, metadata: dict[str, Any]) -> list[Fold]:
+        routed = process_routing(self, "fit", **metadata).get("splitter", {}).get("split", {}) if metadata else {}
+        if groups is not None and (n_rows := open_table(groups, "groups").n_rows) != len(y):
+            raise ValueError(f"groups has {n_rows} rows, but {len(y)} are expected to match the other arguments")
+        return list(splitter.split(y if isinstance(X, Mapping) else X, y, routed.pop("groups", groups), **routed))
+
+    def _keep_best(self, problem: Problem, path: IsotonicPath, folds: list[Fold]) -> None:
         tolerance, settings = read_tolerance(self.tolerance), self._settings()
-        folds = list(splitter.split(problem.y if isinstance(X, Mapping) else X, problem.y, groups))
         loss = None if self.validation_loss is None else as_loss(self.validation_loss, "validation_loss")
         are_counts = resolve_weight_type(problem) != "relative"
         losses = cross_validate(problem, settings, folds, len(path), loss, self.rule, are_counts)
@@ -108,9 +130,9 @@ class CrossValidated(PathEstimator):
         return router
 
 
-def open_rows(estimator: Any, names: Sequence[Label] | None, X: TableLike) -> Table:
+def open_rows(estimator: Any, schema: Schema, X: TableLike) -> Table:
     """Open the rows that a fitted estimator is to predict, with the errors that scikit-learn expects."""
-    table = open_matrix(gather_rows(X, names, estimator.n_features_in_))
+    table = open_matrix(schema.open(X, allow_empty=False))
     if table.names is None and table.n_columns != estimator.n_features_in_:
         raise ValueError(
             f"X has {table.n_columns} features, but {type(estimator).__name__} is expecting "

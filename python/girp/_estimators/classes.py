@@ -1,12 +1,13 @@
 """What the classifiers share: two classes, of which the codes describe the higher."""
 
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
-from girp._inputs.columns import refuse_missing
+from girp._inputs.arrays import read_values, read_weights
 from girp._inputs.features import is_auto
 from girp._inputs.table import open_table
 from girp._typing import AnyArray, Floats, TableLike
@@ -20,20 +21,25 @@ class Classes(NamedTuple):
     outcomes: AnyArray
 
 
-def read_classes(y: TableLike) -> Classes:
+def read_classes(y: TableLike, sample_weight: TableLike) -> Classes:
     if y is None:
         raise ValueError("a classifier requires y to be passed, but the target y is None")
     table = open_table(y, "y")
-    if table.n_columns != 1:
-        raise ValueError(f"y must have one column, but has {table.n_columns}")
-    column, labels = refuse_missing(table.column(0), "y"), np.asarray(y).ravel()
-    check_classification_targets(labels)
-    classes, positions = np.unique(labels, return_inverse=True)
+    counted = read_weights(sample_weight, table.n_rows) > 0
+    column, known = read_values(table, "y", table.n_rows, counted), ~np.isnan(table.column(0).values)
+    _, first, positions = np.unique(column.values, return_index=True, return_inverse=True)
+    classes = np.asarray(y).ravel()[np.where(known[first], first, np.argmax(counted))]
+    if column.kind == "numbers":
+        check_classification_targets(classes)
     if len(classes) != 2:
         found = "1 class" if len(classes) == 1 else f"{len(classes)} classes"
         raise ValueError(f"Only binary classification is supported. y has {found}")
-    higher = int(positions[np.argmax(column.values)]) if column.kind == "ordered categories" else 1
-    return Classes(classes, higher, (positions == higher).astype(np.intp))
+    # Members of an enum cannot be sorted, and stay in the order of their values.
+    with contextlib.suppress(TypeError):
+        if classes[1] < classes[0]:
+            is_ordered = column.kind == "ordered categories"
+            return Classes(classes[::-1], int(not is_ordered), positions if is_ordered else 1 - positions)
+    return Classes(classes, 1, positions)
 
 
 class BinaryClassifier(ClassifierMixin):  # type: ignore[misc]

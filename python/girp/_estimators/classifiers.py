@@ -4,10 +4,9 @@ from typing import Any, Self
 
 from sklearn.model_selection import check_cv
 
-from girp._estimators.base import CrossValidated, PathEstimator, warn_if_column
+from girp._estimators.base import CrossValidated, PathEstimator, parameters, warn_if_column
 from girp._estimators.classes import BinaryClassifier, read_classes
 from girp._estimators.docs import with_shared_docs
-from girp._losses.base import Loss
 from girp._typing import Floats, TableLike
 
 
@@ -47,19 +46,10 @@ class GIRPClassifier(_Classifier):
 
         Parameters
         ----------
-        X : array-like or data frame of shape (n, d)
-            As in `girp.fit`.
-        y : array-like of shape (n,)
-            Labels of two classes.
-        sample_weight : array-like of shape (n,), optional
-            As in `girp.fit`.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
+        {data}
+        {returns_self}
         """
-        classes, higher, outcomes = read_classes(y)
+        classes, higher, outcomes = read_classes(y, sample_weight)
         warn_if_column(y)
         _, path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
         self._keep(path, path.n_splits)
@@ -68,6 +58,7 @@ class GIRPClassifier(_Classifier):
 
 
 @with_shared_docs
+@parameters
 class GIRPClassifierCV(_Classifier, CrossValidated):
     """Monotone probabilities of two classes, with the step chosen by cross-validation.
 
@@ -91,57 +82,21 @@ class GIRPClassifierCV(_Classifier, CrossValidated):
     array([[0.001, 0.999]])
     """
 
-    def __init__(
-        self,
-        *,
-        monotonic_cst: Any = 1,
-        bounds: tuple[float | None, float | None] = (None, None),
-        max_splits: int | None = None,
-        min_group_size: int = 1,
-        solver: str = "auto",
-        n_jobs: int | None = None,
-        progress: Any = False,
-        rule: str = "guided",
-        cv: Any = 5,
-        validation_loss: Loss | str | None = None,
-        tolerance: float = 0.0,
-    ) -> None:
-        super().__init__(
-            monotonic_cst=monotonic_cst,
-            bounds=bounds,
-            max_splits=max_splits,
-            min_group_size=min_group_size,
-            solver=solver,
-            n_jobs=n_jobs,
-            progress=progress,
-            rule=rule,
-        )
-        self.cv = cv
-        self.validation_loss = validation_loss
-        self.tolerance = tolerance
-
-    def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None) -> Self:
+    def fit(
+        self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None, **metadata: Any
+    ) -> Self:
         """Fit the path on all the rows, and choose its step on the folds.
 
         Parameters
         ----------
-        X : array-like or data frame of shape (n, d)
-            As in `girp.fit`.
-        y : array-like of shape (n,)
-            Labels of two classes.
-        sample_weight : array-like of shape (n,), optional
-            As in `girp.fit`.
-        groups : array-like of shape (n,), optional
-            Passed to the splitter.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
+        {data}
+        {cv_data}
+        {returns_self}
         """
-        classes, higher, outcomes = read_classes(y)
+        classes, higher, outcomes = read_classes(y, sample_weight)
         warn_if_column(y)
         problem, path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
-        self._keep_best(problem, path, X, check_cv(self.cv, outcomes, classifier=True), groups)
+        splitter = check_cv(self.cv, outcomes, classifier=True)
+        self._keep_best(problem, path, self._split(splitter, X, problem.y, groups, metadata))
         self.classes_, self._higher_class = classes, higher
         return self

@@ -1,6 +1,7 @@
 """The parts of their docstrings that the estimators have in common."""
 
 import re
+import textwrap
 from typing import TypeVar
 
 Class = TypeVar("Class", bound=type)
@@ -44,6 +45,18 @@ tolerance : float, default=0.0
     As in `IsotonicPath.best_step`.""",
     "classes": """classes_ : ndarray of shape (2,)
     The labels, sorted by value whatever order they were declared in, as scikit-learn's metrics assume.""",
+    "data": """X : array-like or data frame of shape (n, d)
+    The table, as in `girp.fit`. In an ensemble any value may be missing.
+y : array-like of shape (n,)
+    Responses, or for a classifier the labels of two classes.
+sample_weight : array-like of shape (n,), optional
+    Not negative.""",
+    "cv_data": """groups : array-like of shape (n,), optional
+    Passed to the splitter.
+**metadata
+    Under scikit-learn's metadata routing, what the splitter has asked for by other names.""",
+    "ensemble_data": "groups : array-like of shape (n,), optional\n    As in `girp.fit_ensemble`.",
+    "returns_self": "\nReturns\n-------\nself\n    The fitted estimator.",
     "features": _FEATURES,
     "attributes": f"""path_ : IsotonicPath
     The path fitted on all the rows.
@@ -56,10 +69,11 @@ step_ : int
 
 
 def with_shared_docs(cls: Class) -> Class:
-    """Replace each line of the form ``{part}`` in the docstring."""
+    """Replace each line of the form ``{part}`` in the docstrings of a class and of its `fit`."""
 
     def fill(line: re.Match[str]) -> str:
-        return line[1] + _PARTS[line[2]].replace("\n", "\n" + line[1])
+        return textwrap.indent(_PARTS[line[2]], line[1])
 
-    cls.__doc__ = cls.__doc__ and re.sub(r"(?m)^( *)\{(\w+)\}$", fill, cls.__doc__)
+    for owner in (cls, vars(cls)["fit"]):
+        owner.__doc__ = owner.__doc__ and re.sub(r"(?m)^( *)\{(\w+)\}$", fill, owner.__doc__)
     return cls

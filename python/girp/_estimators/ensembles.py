@@ -1,40 +1,28 @@
 """The two estimators that hold an ensemble."""
 
+import dataclasses
 from typing import Any, Self
 
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from girp._ensemble import fit_ensemble
-from girp._estimators.base import keep_features, open_matrix, open_rows, warn_if_column
+from girp._estimators.base import Regressor, keep_features, open_matrix, open_rows, parameters, warn_if_column
 from girp._estimators.classes import BinaryClassifier, read_classes
 from girp._estimators.docs import with_shared_docs
 from girp._losses.base import Loss
 from girp._typing import Floats, TableLike
 
 
+@parameters
 class _EnsembleEstimator(BaseEstimator):  # type: ignore[misc]
-    # Pickles from before this parameter existed lack it.
-    weight_type = "auto"
-
-    def __init__(
-        self,
-        *,
-        weight_type: str = "auto",
-        monotonic_cst: Any = 1,
-        bounds: tuple[float | None, float | None] = (None, None),
-        n_bags: int = 10,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        progress: Any = False,
-    ) -> None:
-        self.weight_type = weight_type
-        self.monotonic_cst = monotonic_cst
-        self.bounds = bounds
-        self.n_bags = n_bags
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+    weight_type: str = "auto"
+    monotonic_cst: Any = 1
+    bounds: tuple[float | None, float | None] = (None, None)
+    n_bags: int = 10
+    random_state: Any = 0
+    n_jobs: int | None = None
+    progress: Any = False
 
     def _fit(self, X: TableLike, y: TableLike, loss: Loss | str, sample_weight: TableLike, groups: TableLike) -> None:
         options = {name: getattr(self, name) for name in _EnsembleEstimator._get_param_names()}
@@ -43,7 +31,7 @@ class _EnsembleEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _predict(self, X: TableLike) -> Floats:
         check_is_fitted(self)
-        return self.ensemble_.predict(open_rows(self, self.ensemble_.feature_names, X))
+        return self.ensemble_.predict(open_rows(self, self.ensemble_._schema, X))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -52,7 +40,8 @@ class _EnsembleEstimator(BaseEstimator):  # type: ignore[misc]
 
 
 @with_shared_docs
-class GIRPEnsembleRegressor(RegressorMixin, _EnsembleEstimator):  # type: ignore[misc]
+@parameters
+class GIRPEnsembleRegressor(Regressor, _EnsembleEstimator):
     """`fit_ensemble` as a scikit-learn estimator.
 
     Parameters
@@ -74,47 +63,16 @@ class GIRPEnsembleRegressor(RegressorMixin, _EnsembleEstimator):  # type: ignore
     array([0.5, 0.7])
     """
 
-    def __init__(
-        self,
-        loss: Loss | str = "squared",
-        *,
-        weight_type: str = "auto",
-        monotonic_cst: Any = 1,
-        bounds: tuple[float | None, float | None] = (None, None),
-        n_bags: int = 10,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        progress: Any = False,
-    ) -> None:
-        super().__init__(
-            weight_type=weight_type,
-            monotonic_cst=monotonic_cst,
-            bounds=bounds,
-            n_bags=n_bags,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            progress=progress,
-        )
-        self.loss = loss
+    loss: Loss | str = dataclasses.field(default="squared", kw_only=False)
 
     def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None) -> Self:
         """Fit the ensemble.
 
         Parameters
         ----------
-        X : array-like or data frame of shape (n, d)
-            As in `girp.fit_ensemble`.
-        y : array-like of shape (n,)
-            Responses.
-        sample_weight : array-like of shape (n,), optional
-            As in `girp.fit_ensemble`.
-        groups : array-like of shape (n,), optional
-            As in `girp.fit_ensemble`.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
+        {data}
+        {ensemble_data}
+        {returns_self}
         """
         self._fit(X, y, self.loss, sample_weight, groups)
         warn_if_column(y)
@@ -163,21 +121,11 @@ class GIRPEnsembleClassifier(BinaryClassifier, _EnsembleEstimator):
 
         Parameters
         ----------
-        X : array-like or data frame of shape (n, d)
-            As in `girp.fit_ensemble`.
-        y : array-like of shape (n,)
-            Labels of two classes.
-        sample_weight : array-like of shape (n,), optional
-            As in `girp.fit_ensemble`.
-        groups : array-like of shape (n,), optional
-            As in `girp.fit_ensemble`.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
+        {data}
+        {ensemble_data}
+        {returns_self}
         """
-        classes, higher, outcomes = read_classes(y)
+        classes, higher, outcomes = read_classes(y, sample_weight)
         warn_if_column(y)
         self._fit(X, outcomes, "bernoulli", sample_weight, groups)
         self.classes_, self._higher_class = classes, higher

@@ -1,41 +1,19 @@
 """The two regressors."""
 
+import dataclasses
 from typing import Any, Self
 
-from sklearn.base import RegressorMixin
 from sklearn.model_selection import check_cv
 
-from girp._estimators.base import CrossValidated, PathEstimator, warn_if_column
+from girp._estimators.base import CrossValidated, PathEstimator, Regressor, parameters, warn_if_column
 from girp._estimators.docs import with_shared_docs
 from girp._losses.base import Loss
 from girp._typing import Floats, TableLike
 
 
-class _Regressor(RegressorMixin, PathEstimator):  # type: ignore[misc]
-    def __init__(
-        self,
-        loss: Loss | str = "squared",
-        *,
-        monotonic_cst: Any = 1,
-        bounds: tuple[float | None, float | None] = (None, None),
-        max_splits: int | None = None,
-        min_group_size: int = 1,
-        solver: str = "auto",
-        n_jobs: int | None = None,
-        progress: Any = False,
-        rule: str = "guided",
-    ) -> None:
-        super().__init__(
-            monotonic_cst=monotonic_cst,
-            bounds=bounds,
-            max_splits=max_splits,
-            min_group_size=min_group_size,
-            solver=solver,
-            n_jobs=n_jobs,
-            progress=progress,
-            rule=rule,
-        )
-        self.loss = loss
+@parameters
+class _Regressor(Regressor, PathEstimator):
+    loss: Loss | str = dataclasses.field(default="squared", kw_only=False)
 
     def predict(self, X: TableLike) -> Floats:
         """Predict with the step `step_`.
@@ -78,17 +56,8 @@ class GIRPRegressor(_Regressor):
 
         Parameters
         ----------
-        X : array-like or data frame of shape (n, d)
-            As in `girp.fit`.
-        y : array-like of shape (n,)
-            Responses.
-        sample_weight : array-like of shape (n,), optional
-            As in `girp.fit`.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
+        {data}
+        {returns_self}
         """
         _, path = self._fit_path(X, y, self.loss, sample_weight)
         warn_if_column(y)
@@ -97,6 +66,7 @@ class GIRPRegressor(_Regressor):
 
 
 @with_shared_docs
+@parameters
 class GIRPRegressorCV(_Regressor, CrossValidated):
     """Isotonic regression that chooses its step by cross-validation.
 
@@ -121,57 +91,18 @@ class GIRPRegressorCV(_Regressor, CrossValidated):
     1
     """
 
-    def __init__(
-        self,
-        loss: Loss | str = "squared",
-        *,
-        monotonic_cst: Any = 1,
-        bounds: tuple[float | None, float | None] = (None, None),
-        max_splits: int | None = None,
-        min_group_size: int = 1,
-        solver: str = "auto",
-        n_jobs: int | None = None,
-        progress: Any = False,
-        rule: str = "guided",
-        cv: Any = 5,
-        validation_loss: Loss | str | None = None,
-        tolerance: float = 0.0,
-    ) -> None:
-        super().__init__(
-            loss,
-            monotonic_cst=monotonic_cst,
-            bounds=bounds,
-            max_splits=max_splits,
-            min_group_size=min_group_size,
-            solver=solver,
-            n_jobs=n_jobs,
-            progress=progress,
-            rule=rule,
-        )
-        self.cv = cv
-        self.validation_loss = validation_loss
-        self.tolerance = tolerance
-
-    def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None) -> Self:
+    def fit(
+        self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None, **metadata: Any
+    ) -> Self:
         """Fit the path on all the rows, and choose its step on the folds.
 
         Parameters
         ----------
-        X : array-like or data frame of shape (n, d)
-            As in `girp.fit`.
-        y : array-like of shape (n,)
-            Responses.
-        sample_weight : array-like of shape (n,), optional
-            As in `girp.fit`.
-        groups : array-like of shape (n,), optional
-            Passed to the splitter.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
+        {data}
+        {cv_data}
+        {returns_self}
         """
         problem, path = self._fit_path(X, y, self.loss, sample_weight)
         warn_if_column(y)
-        self._keep_best(problem, path, X, check_cv(self.cv), groups)
+        self._keep_best(problem, path, self._split(check_cv(self.cv), X, problem.y, groups, metadata))
         return self

@@ -1,16 +1,21 @@
 """Reads the numeric arguments: responses, weights, fits and edges."""
 
 from collections.abc import Iterator, Set
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from girp._inputs.columns import Column, refuse_missing, refuse_rows
+from girp._inputs.columns import Column, Kind, refuse_missing, refuse_rows
 from girp._inputs.table import open_table
 from girp._typing import Floats, Indices, TableLike
 
 
-def read_numbers(data: TableLike, argument: str, n_rows: int | None) -> Floats:
-    """Return a finite copy with `n_rows` rows, in the one or two dimensions that `data` has."""
+def read_numbers(data: TableLike, argument: str, n_rows: int | None, needed: Any = True) -> Floats:
+    """Return a finite copy with `n_rows` rows, in the one or two dimensions that `data` has.
+
+    Only the rows marked as `needed` must have values. A gap in another is filled from the first of those.
+    """
     table = open_table(data, argument)
     if n_rows is not None and table.n_rows != n_rows:
         raise ValueError(f"{argument} has {table.n_rows} rows, but {n_rows} are expected to match the other arguments")
@@ -18,11 +23,16 @@ def read_numbers(data: TableLike, argument: str, n_rows: int | None) -> Floats:
     if matrix is None:
         matrix = np.empty((table.n_rows, table.n_columns))
         for index in range(table.n_columns):
-            column = refuse_missing(table.column(index), table.describe(index)).as_numbers()
+            column = _filled(table.column(index), table.describe(index), needed).as_numbers()
             if column.kind != "numbers":
                 raise ValueError(f"{table.describe(index)} must hold numbers, but holds {column.kind}")
             matrix[:, index] = column.values.real
     return matrix[:, 0] if table.is_flat else matrix
+
+
+def _filled(column: Column, where: str, needed: Any) -> Column:
+    values = refuse_missing(column, where, needed=needed).values
+    return replace(column, values=np.where(np.isnan(values), values[np.argmax(needed)], values))
 
 
 def read_vector(data: TableLike, argument: str, n_rows: int) -> Floats:
@@ -33,13 +43,13 @@ def read_vector(data: TableLike, argument: str, n_rows: int) -> Floats:
     return values.ravel()
 
 
-def read_column(data: TableLike, argument: str, n_rows: int) -> Column:
+def read_values(data: TableLike, argument: str, n_rows: int, needed: Any = True, like: Kind = "numbers") -> Column:
     """Return one value of any kind for each row."""
     table = open_table(data, argument)
     shape = table.n_rows, table.n_columns
     if shape != (n_rows, 1):
         raise ValueError(f"{argument} must have one value for each of the {n_rows} rows, but has shape {shape}")
-    return refuse_missing(table.column(0), argument)
+    return _filled(table.column(0, like), argument, needed)
 
 
 def read_weights(sample_weight: TableLike, n_rows: int) -> Floats:

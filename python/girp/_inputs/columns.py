@@ -1,12 +1,14 @@
-"""Reads one column: an array, or a series of any library that narwhals knows."""
+"""Reads one column of plain values: an array or a list."""
 
 import datetime
 import decimal
+import enum
 import numbers
-from dataclasses import dataclass, replace
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
 from girp._inputs.labels import Label, as_label
@@ -21,6 +23,8 @@ EXACT_INTEGERS = 2**53
 _TICKS_PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "fs": 10**15, "as": 10**18}
 _MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
 _EPOCH = datetime.datetime(1970, 1, 1)
+# A zone is UTC if it has no offset at any of these. Some have one only in summer, or had one only in the past.
+_PROBES = [datetime.datetime(year, month, 1, tzinfo=datetime.UTC) for year in (1972, 2000, 2025) for month in (1, 7)]
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,10 @@ class Column:
     labels: tuple[Label, ...] = ()
     # The size of the floats that the values came as.
     bits: int = 64
-    # For dates: whether they came with no time zone, or with one that is not UTC.
-    zone: Literal["none", "utc", "local"] = "none"
+    # For dates: "none", "utc" or "local", for each kind of time zone that they came with.
+    zones: frozenset[str] = frozenset(["none"])
+    # For the value of each member of an enum, its printed name. Models of format 2 and before know it by that.
+    printed: Mapping[Label, str] = field(default_factory=dict)
 
     def as_numbers(self) -> "Column":
         """Read categories that are all numbers as those numbers."""
@@ -56,8 +62,8 @@ def refuse_rows(bad: Any, where: str, problem: str, advice: str = "") -> None:
         raise ValueError(f"{where} {problem} in row {int(np.argmax(bad))}{advice}")
 
 
-def refuse_missing(column: Column, where: str, advice: str = "") -> Column:
-    refuse_rows(np.isnan(column.values), where, "has a missing value (NaN, None, NA, NaT or masked)", advice)
+def refuse_missing(column: Column, where: str, advice: str = "", needed: Any = True) -> Column:
+    refuse_rows(np.isnan(column.values) & needed, where, "has a missing value (NaN, None, NA, NaT or masked)", advice)
     return column
 
 
@@ -65,57 +71,19 @@ def float_bits(dtype: np.dtype[Any]) -> int:
     return min(8 * dtype.itemsize, 64) if dtype.kind == "f" else 64
 
 
-def read_column(data: Any, where: str) -> Column:
-    """Read a one-dimensional array or a narwhals series. Errors call it `where`."""
-    column = _read_array(data, where) if isinstance(data, np.ndarray) else _read_series(_in_plain_terms(data), where)
-    refuse_rows(np.isinf(column.values), where, "has infinity, or a value too large for float64,")
-    return column
+def judge_zone(zone: datetime.tzinfo | None) -> str:
+    return "none" if zone is None else "local" if any(time.astimezone(zone).utcoffset() for time in _PROBES) else "utc"
 
 
-def _with_gaps(known: Column, missing: AnyArray) -> Column:
+def with_gaps(known: Column, missing: AnyArray) -> Column:
     values = np.full(len(missing), np.nan, np.promote_types(known.values.dtype, np.float64))
     values[~missing] = known.values
     return Column("no values", values.real) if missing.all() else replace(known, values=values)
 
 
-def _in_plain_terms(series: nw.Series[Any]) -> nw.Series[Any]:
-    """Rid a series of the types that narwhals does not see through: pandas's in Arrow, and the reverse."""
-    native = series.to_native()
-    if hasattr(getattr(native, "dtype", None), "pyarrow_dtype"):
-        native = native.array.__arrow_array__()
-    if nw.dependencies.is_pyarrow_chunked_array(native) and "extension<pandas." in str(native.type):
-        native = native.to_pandas()
-    if str(getattr(native, "dtype", "")).startswith("period"):
-        native = native.dt.to_timestamp()
-    return series if native is series.to_native() else nw.from_native(native, series_only=True)
-
-
-def _read_series(series: nw.Series[Any], where: str) -> Column:
-    dtype = series.dtype
-    if series.null_count():
-        return _with_gaps(_read_series(series.drop_nulls(), where), series.is_null().to_numpy())
-    is_pandas = series.implementation.is_pandas_like()
-    if dtype == nw.Enum or (dtype == nw.Categorical and (is_pandas or nw.is_ordered_categorical(series))):
-        categories = series.cat.get_categories()
-        if categories.dtype.is_nested():
-            return _read_objects(series.to_list(), where)
-        if is_pandas:
-            codes = series.to_native().cat.codes.to_numpy()
-        else:
-            position = {label: index for index, label in enumerate(categories.to_list())}
-            codes = np.array([position[label] for label in series.to_list()])
-        kind: Kind = "ordered categories" if nw.is_ordered_categorical(series) else UNORDERED
-        labels = tuple(map(as_label, categories.to_list()))
-        return Column(kind, codes.astype(np.float64), labels, 32 if categories.dtype == nw.Float32 else 64)
-    if dtype.is_nested() or dtype in (nw.Int128, nw.UInt128):
-        return _read_objects(series.to_list(), where)
-    column, zone = _read_array(series.to_numpy(), where), getattr(dtype, "time_zone", None)
-    return replace(column, zone="utc" if zone.upper() in ("UTC", "+00:00") else "local") if zone else column
-
-
-def _read_array(array: AnyArray, where: str) -> Column:
+def read_array(array: AnyArray, where: str) -> Column:
     if np.ma.is_masked(array):
-        return _with_gaps(_read_array(np.ma.compressed(array), where), np.ma.getmaskarray(array))
+        return with_gaps(read_array(np.ma.compressed(array), where), np.ma.getmaskarray(array))
     array, kind = np.asarray(array), array.dtype.kind
     if kind in "biuf":
         return Column("numbers", _read_numbers(array), bits=float_bits(array.dtype))
@@ -125,7 +93,7 @@ def _read_array(array: AnyArray, where: str) -> Column:
         raise ValueError(f"Complex data not supported: {where} holds complex numbers")
     if kind == "V":
         raise TypeError(f"{where} holds records of type {array.dtype}, not single values")
-    return _read_objects(array.tolist(), where)
+    return read_objects(array.tolist(), where)
 
 
 def _read_numbers(array: AnyArray) -> AnyArray:
@@ -158,10 +126,11 @@ def _kind_of_type(cls: type) -> Kind | None:
         return "durations"
     if issubclass(cls, numbers.Real | np.bool_ | decimal.Decimal):
         return "numbers"
-    return UNORDERED if issubclass(cls, str | bytes) or cls.__name__ == "Interval" else None
+    return UNORDERED if issubclass(cls, str | bytes | enum.Enum | uuid.UUID) or cls.__name__ == "Interval" else None
 
 
-def _read_objects(items: list[Any], where: str) -> Column:
+def read_objects(items: list[Any], where: str, *, as_labels: bool = False) -> Column:
+    """Read Python objects: as numbers or as times if they all are, and otherwise as labels."""
     kinds = {cls: _kind_of_type(cls) for cls in set(map(type, items))}
     for row, item in enumerate(items if None in kinds.values() else []):
         if kinds[type(item)] is None and isinstance(item, numbers.Complex):
@@ -174,23 +143,34 @@ def _read_objects(items: list[Any], where: str) -> Column:
     missing = [] if set(kinds) == {str} else [kinds[type(item)] == "no values" or item != item for item in items]
     if any(missing):
         known = [item for item, is_missing in zip(items, missing, strict=True) if not is_missing]
-        return _with_gaps(_read_objects(known, where), np.array(missing))
+        return with_gaps(read_objects(known, where, as_labels=as_labels), np.array(missing))
     distinct = set(kinds.values())
     if distinct <= {"numbers"}:
         wide = np.array(list(map(_as_wide, items)), np.complex128)
         bits = min((float_bits(np.dtype(cls)) for cls in kinds if issubclass(cls, np.floating)), default=64)
         return Column("numbers", wide if wide.imag.any() else wide.real.copy(), bits=bits)
-    if distinct in ({"dates"}, {"durations"}):
-        seconds, offset = (
-            {item: _as_seconds(item) for item in set(items)},
-            getattr(items[0], "utcoffset", lambda: None)(),
-        )
-        times, kind = np.array([seconds[item] for item in items]), kinds[type(items[0])] or "dates"
-        return Column(kind, times, zone="none" if offset is None else "local" if offset else "utc")
-    row_labels = items if set(kinds) == {str} else list(map(as_label, items))
-    labels = sorted(set(row_labels), key=lambda label: (isinstance(label, str), label))
-    position = {label: index for index, label in enumerate(labels)}
-    return Column(UNORDERED, np.array([position[label] for label in row_labels], np.float64), tuple(labels))
+    if distinct in ({"dates"}, {"durations"}) and not as_labels:
+        # When the clocks go back, two times of one zone compare equal though they are an hour apart.
+        keys = [(item, getattr(item, "fold", 0)) for item in items]
+        seconds = {key: _as_seconds(key[0]) for key in set(keys)}
+        zones = {id(zone): zone for zone in (getattr(item, "tzinfo", None) for item in items)}.values()
+        times = np.array([seconds[key] for key in keys])
+        return Column(distinct.pop() or "dates", times, zones=frozenset(map(judge_zone, zones)))
+    keys, position = items if set(kinds) == {str} else [(type(item), item) for item in items], dict[Any, int]()
+    codes = np.array([position.setdefault(key, len(position)) for key in keys])
+    return read_categories(codes, [key if type(key) is str else key[1] for key in position], is_ordered=False)
+
+
+def read_categories(codes: AnyArray, categories: Sequence[Any], *, is_ordered: bool, bits: int = 64) -> Column:
+    """Read positions among `categories`, with -1 for a missing value. Unordered categories are sorted."""
+    given = [None if item is None or item != item else as_label(item) for item in categories]
+    distinct = [label for label in dict.fromkeys(given) if label is not None]
+    labels = tuple(distinct if is_ordered else sorted(distinct, key=lambda label: (isinstance(label, str), label)))
+    position = {label: float(index) for index, label in enumerate(labels)}
+    values = np.array([np.nan if label is None else position[label] for label in (*given, None)])[codes]
+    printed = {as_label(item): str(item) for item in categories if isinstance(item, enum.Enum)}
+    column = Column("ordered categories" if is_ordered else UNORDERED, values, labels, bits, printed=printed)
+    return Column("no values", values) if np.isnan(values).all() else column
 
 
 def _as_wide(number: Any) -> complex:

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from girp._inputs.columns import Column, Kind, refuse_rows
-from girp._inputs.labels import Label, as_label, find_labels, refuse_if_recoded
+from girp._inputs.labels import TIME_LIKE, Label, as_label, find_labels, refuse_if_recoded
 from girp._storage.records import require, take, take_value
 from girp._typing import AnyArray, Floats, Record
 
@@ -33,7 +33,7 @@ class Encoding:
         if len(known) == 0:
             return cls("no values")
         if np.iscomplexobj(known):
-            return cls(column.kind, levels=np.unique(known), is_local=column.zone == "local")
+            return cls(column.kind, levels=np.unique(known), is_local="local" in column.zones)
         return cls(column.kind, column.labels, bits=column.bits)
 
     def coarsened(self) -> "Encoding":
@@ -43,6 +43,11 @@ class Encoding:
     @property
     def is_plain(self) -> bool:
         return self.kind == "numbers" and len(self.levels) == 0
+
+    @functools.cached_property
+    def expected_kind(self) -> Kind:
+        """What to read a later column as. Only labels that look like times can be matched by times."""
+        return "numbers" if self.labels and not TIME_LIKE.match(str(self.labels[0])) else self.kind
 
     @property
     def origin(self) -> float:
@@ -59,8 +64,8 @@ class Encoding:
             column = column.as_numbers()
         if column.kind != self.kind:
             raise ValueError(f"{where} holds {column.kind}, but held {self.kind} when the model was fitted")
-        if self.is_local and column.zone == "none":
-            raise ValueError(f"{where} has no time zone, but had one when the model was fitted; give it its zone")
+        if self.is_local and "none" in column.zones:
+            raise ValueError(f"{where} has no time zone in some row, but has one in training; give every row its zone")
         return self._encode_wide(column.values) if len(self.levels) else column.values.real
 
     def _encode_labels(self, column: Column, where: str, is_ordered: bool) -> Floats:
@@ -71,6 +76,9 @@ class Encoding:
         distinct = distinct[~np.isnan(distinct)]
         if column.labels:
             labels = [column.labels[int(code)] for code in distinct]
+            labels = [
+                name if (name := column.printed.get(label)) and name in self.labels else label for label in labels
+            ]
         else:
             labels = [int(value.real) + int(value.imag) if value.imag else as_label(value.real) for value in distinct]
         places = find_labels(labels, self.labels, where, column.bits)
@@ -79,7 +87,7 @@ class Encoding:
             label = labels[rows[np.argmax(codes == UNSEEN)]]
             problem = f"has the category {label!r}, which has no place in the fitted order,"
             refuse_rows(is_ordered & (codes == UNSEEN), where, problem)
-            refuse_if_recoded(unseen, self.labels, len(unseen) == len(labels), where)
+            refuse_if_recoded(unseen, self.labels, where)
         return codes
 
     @functools.cached_property
@@ -104,7 +112,7 @@ class Encoding:
     def from_record(cls, record: Record) -> "Encoding":
         kind, labels, bits = record["kind"], read_labels(record["labels"]), take_value(record, "bits", int)
         is_valid = kind in get_args(Kind) and bool(labels) == kind.endswith("categories") and bits in (16, 32, 64)
-        require(is_valid, "a column is not valid")
+        require(is_valid and len(set(labels)) == len(labels), "a column is not valid")
         encoding = cls(kind, labels, bits=bits, is_local=take_value(record, "local", bool))
         if record["levels"] is None and kind not in ("dates", "durations"):
             return encoding

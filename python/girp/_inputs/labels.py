@@ -2,6 +2,8 @@
 
 import contextlib
 import datetime
+import decimal
+import enum
 import numbers
 import re
 from collections import defaultdict
@@ -13,15 +15,22 @@ import numpy as np
 Label: TypeAlias = str | int | float
 
 _INTERVAL = re.compile(r"([(\[])([^,]+), ([^,]+)([)\]])")
+_DURATION = re.compile(r"(?:(-?\d+) days?,? \+?)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+# How a date, a period or a duration begins, as a label.
+TIME_LIKE = re.compile(r"\d{4}($|[-Q])|-?\d+ days?|\d+:\d\d")
 
 
 def as_label(value: Any) -> Label:
     """Return a form of a name or a category that compares by value and can be saved."""
     if type(value) is str:
         return value
-    if isinstance(value, numbers.Integral | np.bool_) and not isinstance(value, np.timedelta64):
+    if isinstance(value, enum.Enum):
+        return as_label(value.value)
+    if isinstance(value, np.timedelta64):
+        return str(value.astype("m8[us]").item())
+    if isinstance(value, numbers.Integral | np.bool_) or (isinstance(value, decimal.Decimal) and value == int(value)):
         return int(value)
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float | np.floating | decimal.Decimal):
         return float(value)
     return value.decode("utf-8", "backslashreplace") if isinstance(value, bytes) else str(value)
 
@@ -40,6 +49,8 @@ def _meaning(label: Label, bits: int = 64) -> tuple[str, Hashable]:
         ends = _meaning(interval[2]), _meaning(interval[3])
         if ends[0][0] != "text":
             return "intervals", (interval[1], ends, interval[4])
+    if duration := _DURATION.fullmatch(label):
+        return "durations", tuple(float(part or 0) for part in duration.groups())
     with contextlib.suppress(ValueError):
         time = datetime.datetime.fromisoformat(label)
         return "times", time if time.tzinfo else time.replace(tzinfo=datetime.UTC)
@@ -69,16 +80,15 @@ def find_labels(wanted: Sequence[Label], known: Sequence[Label], where: str, bit
     return found
 
 
-def refuse_if_recoded(unseen: Sequence[Label], known: Sequence[Label], is_all: bool, where: str) -> None:
-    """Raise an error if the unseen labels are no new categories, but the old ones written in another way."""
-    sorts, known_sorts = ({_meaning(label)[0] for label in labels} for labels in (unseen, known))
-    # Text may be any code, even where the known ones happen to be digits.
-    is_text = isinstance(unseen[0], str) and isinstance(known[-1], str) and bool(known_sorts & {"text", "numbers"})
-    # New bins overlap the old ones.
-    if "intervals" in sorts or (is_all and not is_text and not sorts & known_sorts):
-        raise ValueError(
-            f"{where} has labels such as {unseen[0]!r}, but had {list(known[:3])} and the like in training"
-        )
+def refuse_if_recoded(unseen: Sequence[Label], known: Sequence[Label], where: str) -> None:
+    """Raise an error if an unseen label is no new category, but an old one written in another way."""
+    sorts, has_text = {_meaning(label)[0] for label in known}, any(isinstance(label, str) for label in known)
+    for label, (sort, _) in zip(unseen, map(_meaning, unseen), strict=True):
+        # New bins overlap the old ones. Other text may be any code, whatever the known text looks like.
+        if sort == "intervals" or (sort not in sorts and not (has_text and isinstance(label, str))):
+            raise ValueError(
+                f"{where} has labels such as {label!r}, but had {list(known[:3])} and the like in training"
+            )
 
 
 def find_names(wanted: Sequence[Label], known: Sequence[Label]) -> list[int | None]:

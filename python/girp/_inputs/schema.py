@@ -5,17 +5,17 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from girp._inputs.columns import float_bits, refuse_missing
 from girp._inputs.encoding import Encoding, read_labels
 from girp._inputs.labels import Label, are_positions, find_names
-from girp._inputs.rows import gather_rows
 from girp._inputs.table import Table, open_table
 from girp._storage.records import require
 from girp._typing import Floats, Record, TableLike
 
-MISSING_ADVICE = "; girp.fit_ensemble takes tables with missing values"
+MISSING_ADVICE = "; only an ensemble takes those: see fit_ensemble, the GIRPEnsemble estimators, or index=True"
 
 
 class Encoded(NamedTuple):
@@ -55,7 +55,12 @@ class Schema:
         return len(self.codes) if self._plain_bits == 64 else -1
 
     def open(self, X: TableLike, *, allow_empty: bool = True) -> Table:
-        return open_table(gather_rows(X, self.names, len(self.codes)), "X", allow_empty=allow_empty)
+        """Open a later table. Only the training table can tell whether a pandas series is a row or a column."""
+        if nw.dependencies.is_pandas_like_series(X):
+            name = self.names[0] if self.names and isinstance(self.names[0], str) else None
+            is_row = name != X.name and name in X if len(self.codes) == 1 else name is None or X.index.dtype.kind == "O"
+            X = [X] if is_row else X
+        return open_table(X, "X", allow_empty=allow_empty)
 
     def encode(self, X: TableLike, *, allow_missing: bool = False) -> Encoded:
         """Read a later table, which may be one from `open`."""
@@ -72,7 +77,8 @@ class Schema:
                 return Encoded(matrix if table.names is None else matrix.take(positions, axis=1))
         matrix, rounded = np.empty((table.n_rows, len(positions))), []
         for index, position in enumerate(positions if table.n_rows else []):
-            column, where, encoding = table.column(position), table.describe(position), self.encodings[index]
+            where, encoding = table.describe(position), self.encodings[index]
+            column = table.column(position, encoding.expected_kind)
             column = column if allow_missing else refuse_missing(column, where, MISSING_ADVICE)
             matrix[:, index] = encoding.encode(column, where, is_ordered=self.codes[index] != 0)
             if encoding.is_plain and column.bits != encoding.bits:
@@ -89,8 +95,12 @@ class Schema:
                 if repeated:
                     raise ValueError(f"X cannot be matched by name: the column name {repeated[0]!r} is repeated")
                 return [place for place in places if place is not None]
-            # A frame's default numbers say nothing about names of another type.
-            if set(map(type, own)) & set(map(type, given)) or not (are_positions(own) or are_positions(given)):
+            # A frame's default numbers say nothing about names of another type. A named tuple numbers those fields
+            # whose names it cannot hold.
+            is_numbered = are_positions(own) or are_positions(given)
+            is_in_place = all(new in (old, f"_{k}") for k, (old, new) in enumerate(zip(own, given, strict=False)))
+            is_unnamed = is_numbered and not set(map(type, own)) & set(map(type, given))
+            if not (is_unnamed or (is_in_place and len(own) == len(given))):
                 raise ValueError(f"X lacks the columns {missing}, which the model was fitted on")
         if table.n_columns != n_columns and (table.n_rows or not table.is_flat):
             hint = ". Reshape your data to one row for each point" if table.is_flat else ""

@@ -1,15 +1,17 @@
-"""Finds the shape, the names and the columns of a table."""
+"""The one reader of tables. It finds the shape, the names and the columns of whatever the caller gives."""
 
+import dataclasses
+import enum
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.exceptions import DuplicateError
 
-from girp._inputs.columns import EXACT_INTEGERS, Column, read_column
+from girp._inputs.columns import EXACT_INTEGERS, Column, Kind, read_objects, refuse_rows
 from girp._inputs.labels import Label, as_label
+from girp._inputs.series import items_of, read_series
 from girp._typing import Floats, TableLike
 
 MAX_ROWS = 2**31 - 2
@@ -18,13 +20,13 @@ _SMALL_FRAME = 100
 _PLAIN_TYPES = {np.dtype(np.float64), np.dtype(np.int64)}
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Table:
     """A view of the caller's data. Nothing is copied until a column is read."""
 
     argument: str
     n_rows: int
-    # A two-dimensional array, or one narwhals series or array for each column.
+    # A two-dimensional array, or one narwhals series, array or list for each column.
     columns: Any
     names: tuple[Label, ...] | None = None
     # Whether the data had one dimension.
@@ -40,9 +42,20 @@ class Table:
             return self.argument
         return f"{self.argument} column {index if self.names is None else self.names[index]!r}"
 
-    def column(self, index: int) -> Column:
+    def column(self, index: int, like: Kind = "numbers") -> Column:
+        """Read a column. Times may be plain values or categories, and are read `like` the kind expected."""
         data = self.columns[:, index] if isinstance(self.columns, np.ndarray) else self.columns[index]
-        return read_column(data, self.describe(index))
+        data, where = _as_vector(data) if isinstance(data, list) else data, self.describe(index)
+        try:
+            column = read_series(data, where)
+            is_mixed = {column.kind, like} & {"dates", "durations"} and "categories" in column.kind + like
+            column = read_objects(items_of(data), where, as_labels="categories" in like) if is_mixed else column
+        except Exception as error:
+            if where in str(error) or isinstance(error, MemoryError):
+                raise
+            raise ValueError(f"{where} cannot be read; convert it to a plainer type: {error}") from error
+        refuse_rows(np.isinf(column.values), where, "has infinity, or a value too large for float64,")
+        return column
 
     def plain_matrix(self, *, allow_missing: bool = False) -> Floats | None:
         """Return a copy as float64 if that is finite and plainly exact, which spares reading each column."""
@@ -77,11 +90,12 @@ def _open(data: Any, argument: str) -> Table:
         return data
     if hasattr(type(data), "nnz"):
         raise TypeError(f"{argument} is sparse, which is not supported; pass {argument}.toarray()")
-    if isinstance(data, Mapping):
+    if isinstance(data, Mapping) and all(map(_is_column, data.values())):
         return _open_mapping(data, argument)
-    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) and row for row in data):
-        names = dict.fromkeys(name for row in data for name in row)
-        return _open_mapping({name: [row.get(name) for row in data] for name in names}, argument)
+    if not isinstance(data, np.ndarray) and not nw.dependencies.is_pandas_like_series(data) and _fields(data):
+        data = [data]
+    if isinstance(data, list | tuple) and data and _fields(data[0]):
+        return _open_records(data, argument)
     if not isinstance(data, np.ndarray | list | tuple) and (table := _open_native(data, argument)):
         return table
 
@@ -121,8 +135,46 @@ def _open_native(data: Any, argument: str) -> Table | None:
     if isinstance(found, nw.DataFrame):
         return Table(argument, len(found), list(found.iter_columns()), tuple(map(as_label, found.columns)))
     if isinstance(found, nw.LazyFrame):
-        raise TypeError(f"{argument} is a lazy frame; compute it first, as with {argument}.collect()")
+        raise TypeError(f"{argument} is a lazy frame; compute it first, as with .collect(), .compute() or .df()")
     return None
+
+
+def _is_column(part: Any) -> bool:
+    return np.iterable(part) and not isinstance(part, str | bytes | enum.Enum)
+
+
+def _fields(row: Any) -> tuple[tuple[Any, ...], Sequence[Any]] | None:
+    """Return the names and the values of a row that has names."""
+    if isinstance(row, np.void) and row.dtype.names:
+        return row.dtype.names, [row[name] for name in row.dtype.names]
+    if nw.dependencies.is_pandas_like_series(row):
+        return tuple(row.index), list(row.to_numpy())
+    if isinstance(row, Sequence) and hasattr(row, "_fields"):
+        return tuple(row._fields), row
+    if isinstance(row, Mapping | Sequence) and hasattr(row, "keys") and row:
+        return (names := tuple(row.keys())), [row[name] for name in names]  # type: ignore[index]
+    return _fields(dataclasses.asdict(row)) if dataclasses.is_dataclass(row) and not isinstance(row, type) else None
+
+
+def _open_records(rows: Sequence[Any], argument: str) -> Table:
+    """A field that some of the records lack is missing in those."""
+    records = [fields for fields in map(_fields, rows) if fields]
+    if len(records) < len(rows):
+        raise ValueError(f"{argument} mixes records with something else in row {list(map(_fields, rows)).index(None)}")
+    names = records[0][0]
+    if all(own == names for own, _ in records):
+        columns = list(map(list, zip(*(values for _, values in records), strict=True)))
+    else:
+        by_name = [dict(zip(map(as_label, own), values, strict=True)) for own, values in records]
+        names = tuple(dict.fromkeys(name for record in by_name for name in record))
+        columns = [[record.get(name) for record in by_name] for name in names]
+    return Table(argument, len(rows), columns, tuple(map(as_label, names)))
+
+
+def _as_vector(items: list[Any]) -> Any:
+    if set(map(type, items)) <= {float, np.float64} or all(type(item) is int and abs(item) < 2**63 for item in items):
+        return np.array(items)
+    return np.fromiter(items, object, len(items))
 
 
 def _open_mapping(data: Mapping[Any, Any], argument: str) -> Table:

@@ -4,6 +4,7 @@ import numpy as np
 
 from girp._inputs.arrays import read_numbers, read_weights
 from girp._inputs.columns import refuse_rows
+from girp._inputs.table import open_table
 from girp._losses.base import Loss
 from girp._typing import Floats, TableLike
 
@@ -17,8 +18,9 @@ def read_responses(
     """Return the loss with its defaults resolved, the responses and the weights."""
     if y is None:
         raise ValueError("this function requires y to be passed, but the target y is None")
-    responses = read_numbers(y, "y", n_rows)
-    weights = read_weights(sample_weight, len(responses))
+    table = open_table(y, "y")
+    weights = read_weights(sample_weight, n_rows or table.n_rows)
+    responses = read_numbers(table, "y", n_rows, weights > 0)
     if responses.ndim == 2 and not loss._takes_rows(responses):
         if responses.shape[1] != 1:
             raise ValueError(f"y must have one column for {loss!r}, but has shape {responses.shape}")
