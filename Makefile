@@ -36,6 +36,8 @@ accuracy: .venv/built .venv/group-bench
 	$(BIN)/python benches/accuracy.py
 	$(BIN)/python benches/battery.py
 	$(BIN)/python benches/distributions.py
+	$(BIN)/python benches/explanations.py
+	$(BIN)/python benches/inference.py
 
 # Runs every benchmark once, on small inputs, and judges no time.
 asv-check: .venv/built .venv/group-bench

@@ -32,8 +32,8 @@ def deviance(loss: str, predictions: Any, y: Any) -> float:
     return float(np.mean(rel_entr(y, means) + (rel_entr(1 - y, 1 - means) if loss == "bernoulli" else means - y)))
 
 
-def bagged_lightgbm(task: Task, X: Any, y: Any) -> Predict:
-    """Average five models that cross-validation stops together. On a small table, try two sizes of tree."""
+def lightgbm_folds(task: Task, X: Any, y: Any) -> Any:
+    """Return five models that cross-validation stops together. On a small table, try two sizes of tree."""
 
     def cross_validated(rounds: int, patience: int, **settings: Any) -> tuple[float, Any]:
         objective = {"squared": "l2", "bernoulli": "binary"}.get(task.loss, task.loss)
@@ -58,6 +58,11 @@ def bagged_lightgbm(task: Task, X: Any, y: Any) -> Predict:
             cross_validated(1200, 25, num_leaves=count, min_data_in_leaf=rows, **careful) for count, rows in sizes
         )
         _, folds = min(trials, key=lambda trial: trial[0])
+    return folds
+
+
+def bagged_lightgbm(task: Task, X: Any, y: Any) -> Predict:
+    folds = lightgbm_folds(task, X, y)
     return lambda new: np.mean(folds.predict(new, num_iteration=folds.best_iteration), axis=0)
 
 
@@ -70,10 +75,10 @@ def ensemble(task: Task, X: Any, y: Any) -> Predict:
     return girp.fit_ensemble(X, y, task.loss, monotonic_cst=task.codes, n_jobs=1).predict
 
 
-def measure(task: Task, method: Callable[[Task, Any, Any], Predict]) -> tuple[float, float, Any]:
+def measure(task: Task, method: Callable[[Task, Any, Any], Predict], most_folds: int = 5) -> tuple[float, float, Any]:
     """Return the mean test deviance, the time to fit and predict, and the last fold's predictor."""
     deviances, seconds = [], 0.0
-    for train, test in task.folds():
+    for train, test in task.folds()[:most_folds]:
         start = time.perf_counter()
         predict = method(task, task.X.iloc[train], task.y[train])
         deviances.append(deviance(task.loss, predict(task.X.iloc[test]), task.y[test]))

@@ -1,12 +1,19 @@
 """Scores, coverage and time of `fit_distribution`."""
 
+import argparse
+import io
 import resource
 import time
+import timeit
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import girp
 import lightgbm
 import numpy as np
+from battery import FAMILIES, draw_table
 from scipy.special import beta
 from scipy.stats import gamma
 from suite.shapes import make
@@ -73,21 +80,60 @@ def pinball() -> None:
         print(f"| {name} | {means[0]:.4g} | {means[1]:.4g} | {means[0] / means[1]:.2f} |")
 
 
+def bands(n_tables: int = 120) -> None:
+    """On the battery's tables. The true width is unknown there, so widths are given beside those of the residuals."""
+    print("\n| Training rows | A 90% band covers (worst) | A 99% band covers (worst) | Widths |\n" + "| --- " * 4 + "|")
+    found: dict[int, list[Any]] = {}
+    for seed in range(n_tables):
+        table = draw_table(seed, FAMILIES[("normal", "long tails", "amounts")[seed % 3]])
+        (y, new_y), new = np.split(table.y, [table.n]), table.X[table.n :]
+        model = girp.fit_distribution(table.X[: table.n], y, monotonic_cst=table.codes, index=True)
+        lows, highs = model.quantile(new, [0.05, 0.005]).T, model.quantile(new, [0.95, 0.995]).T
+        residuals = new_y - model.predict(new)
+        plain = np.quantile(residuals, [0.95, 0.995]) - np.quantile(residuals, [0.05, 0.005])
+        covered = np.mean((lows <= new_y) & (new_y <= highs), axis=1)
+        found.setdefault(table.n, []).append([*covered, *np.mean(highs - lows, axis=1) / plain])
+    for n, rows in sorted(found.items()):
+        means, worst = np.mean(rows, axis=0), np.min(rows, axis=0)
+        cells = [f"{means[k]:.1%} ({worst[k]:.1%})" for k in (0, 1)]
+        print(f"| {n:,} | {' | '.join(cells)} | {means[2]:.2f}, {means[3]:.2f} |")
+
+
+def best_time(function: Callable[[], Any]) -> float:
+    return min(timeit.repeat(function, number=1, repeat=3))
+
+
 def speed() -> None:
-    """Every eighth threshold is fitted separately, and stands for eight."""
-    print("| Features | `fit_distribution` | Separate fits | Peak memory so far |\n" + "| --- " * 4 + "|")
-    for d in (1, 3):
-        (X, y), start = make("paper", 100_000, d), time.perf_counter()
-        thresholds, middle = girp.fit_distribution(X, y).thresholds, time.perf_counter()
-        for threshold in thresholds[4::8]:
-            girp.fit(X, y > threshold).fitted()
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-        print(f"| {d} | {middle - start:.2f} s | {8 * (time.perf_counter() - middle):.1f} s | {megabytes} MB |")
+    """isodistrreg needs Python 3.13. It is given the responses rounded up to the same thresholds."""
+    print("| Rows | Features | Thresholds | girp | File | Peak memory so far | isodistrreg |\n" + "| --- " * 7 + "|")
+    lines, comparisons = [], []
+    for n, d, limit in [(1000, 3, 256), (10_000, 1, 10_000), (100_000, 1, 256), (20_000, 3, 256), (100_000, 3, 256)]:
+        (X, y), file = make("paper", n, d), io.BytesIO()
+        fit = partial(girp.fit_distribution, X, y, max_thresholds=limit, n_jobs=1)
+        seconds, model = best_time(fit), fit()
+        model.save(file)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+        lines.append(f"| {n:,} | {d} | {limit:,} | {seconds:.3f} s | {file.tell() / 1e6:.2f} MB | {peak} MB |")
+        rounded = model.thresholds[np.searchsorted(model.thresholds, y)]
+        # In several features the peer is too slow for more rows.
+        comparisons.append((X, rounded, model.cdf(X[:100])) if d == 1 or n <= 1000 else None)
+    for line, comparison in zip(lines, comparisons, strict=True):
+        print(line, peer(*comparison) if comparison and find_spec("isodistrreg") else "", "|", flush=True)
     print()
 
 
+def peer(X: Any, y: Any, expected: Any) -> str:
+    import isodistrreg
+
+    X = X[:, 0] if X.shape[1] == 1 else X
+    start, model = time.perf_counter(), isodistrreg.IDR(y, X)
+    seconds = time.perf_counter() - start if X.ndim > 1 else best_time(lambda: isodistrreg.IDR(y, X))
+    return f"{seconds:.3f} s, within {np.abs(model.cdf(X[:100]) - expected).max():.0e}"
+
+
 if __name__ == "__main__":
-    speed()
-    gamma_simulation()
-    many_features()
-    pinball()
+    parts = {part.__name__: part for part in (speed, gamma_simulation, many_features, bands, pinball)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}")
+    for name in parser.parse_args().parts:
+        parts[name]()

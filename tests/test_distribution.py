@@ -39,7 +39,7 @@ def test_it_equals_separate_fits_at_new_points_too(rng, codes):
     (X, y, weights), (new, _, _) = problem(rng, codes, 3000), problem(rng, codes, 300)
     model = girp.fit_distribution(X, y, sample_weight=weights, monotonic_cst=codes, max_thresholds=20)
     rows, rule = (
-        np.vstack([X, new, new * 1.01 + 3 * np.equal(codes, 0)]),
+        np.vstack([X, new, new * (1 + 0.01 * np.abs(codes))]),
         "guided" if codes in ([1], [-1]) else "midpoint",
     )
     assert (len(model.thresholds), model.thresholds[0], model.thresholds[-1]) == (20, y.min(), y.max())
@@ -152,3 +152,45 @@ def test_bad_arguments():
         girp.fit_distribution([0, 1], ["a", "b"])
     with pytest.raises(TypeError, match="index must be True or False"):
         girp.fit_distribution([0, 1], [0, 1], index="yes")
+
+
+@pytest.mark.parametrize("X", [[0, 1], [[0, 0], [1, 1]], [[0, 0, 0], [1, 1, 1]]])
+@pytest.mark.parametrize("weights", [[1e-16, 1], [1, 1e-16], [1e-200, 1]])
+def test_a_very_light_row_is_kept(X, weights):
+    assert_allclose(girp.fit_distribution(X, [0, 1], sample_weight=weights).cdf(X), [[1, 1], [0, 1]])
+
+
+def test_a_new_label_or_combination_is_refused():
+    model = girp.fit_distribution({"a": [0, 1], "c": ["x", "y"], "k": [1, 2]}, [0, 1], monotonic_cst=[1, 0, 0])
+    for c, k in (("new", 1), ("x", 2), ("x", 3)):
+        with pytest.raises(ValueError, match=r"column 'c' or column 'k'.* training lacked.*index=True"):
+            model.quantile({"a": 0, "c": c, "k": k}, 0.5)
+
+
+def test_far_quantiles_are_resolved_beside_a_large_tie(rng):
+    y, levels = (rng.uniform(size=100_000) < 0.1) * rng.lognormal(0, 1.5, 100_000), [0.91, 0.95, 0.99, 0.997, 0.9999]
+    model = girp.fit_distribution(np.zeros(len(y)), y)
+    assert len(model.thresholds) == 256
+    assert_allclose(model.quantile([0], levels)[0], np.quantile(y, levels), rtol=0.1)
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_the_mean_the_score_and_the_levels_follow_from_the_distribution_function(rng, data, index):
+    X, y = data
+    model, z = girp.fit_distribution(X, y, index=index), np.linspace(-40, 40, 400_001)
+    chances = model.cdf(X[:3] + 0.01, z)
+    assert_allclose(model.predict(X[:3] + 0.01), np.diff(chances) @ z[1:], atol=3e-4)
+    assert_allclose(
+        model.crps(X[:3] + 0.01, y[:3]), ((chances - (y[:3, None] <= z)) ** 2).sum(axis=1) * 2e-4, atol=3e-4
+    )
+    levels = model.pit(X, y)
+    assert np.all((np.diag(model.cdf(X, y - 1e-9)) <= levels) & (levels <= np.diag(model.cdf(X, y))))
+    assert np.all(model.cdf(X)[:, -1] == 1)
+
+
+def test_more_bad_arguments():
+    with pytest.raises(ValueError, match="values has a missing value"):
+        girp.fit_distribution([0, 1], [0, 1]).cdf([0], np.ma.array([1.0, 2.0], mask=[False, True]))
+    for option in ({"groups": [0, 1]}, {"n_bags": 5}, {"random_state": None}):
+        with pytest.raises(ValueError, match="need index=True"):
+            girp.fit_distribution([0, 1], [0, 1], **option)

@@ -240,3 +240,15 @@ def test_a_steep_step_is_not_taken_for_outliers(rng):
     x = rng.uniform(size=500)
     fits = girp.fit_ensemble(x, 10 * (x > 0.85) + rng.normal(0, 0.1, 500), "huber").predict([0.5, 0.95])
     assert_allclose(fits, [0, 10], atol=0.3)
+
+
+def test_a_pure_interaction_of_two_categories_is_learned(rng):
+    first, second = rng.integers(6, size=3000), rng.integers(30, size=3000)
+    X, signal = {"a": first.astype(str), "b": second.astype(str)}, 1.0 * (first % 2 == second % 2)
+    model = girp.fit_ensemble(X, signal + rng.normal(0, 0.3, 3000), monotonic_cst=0, n_bags=5)
+    assert error(model.predict(X), signal) < 0.15
+
+
+def test_predictions_out_of_bag_are_not_coarsened_by_bins(rng):
+    x = rng.uniform(size=3000)
+    assert error(girp.fit_ensemble(x, 1000 * x + rng.normal(size=3000), n_bags=5).oob_prediction, 1000 * x) < 0.5

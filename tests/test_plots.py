@@ -44,8 +44,8 @@ def test_a_curve_a_surface_and_a_slice(data):
 
 
 def test_dates_and_categories_label_their_axes():
-    frame = pd.DataFrame({"day": pd.date_range("2026-01-01", periods=4), "town": list("xyxy")})
-    ax = girp.plot.fit(girp.fit(frame, [1, 2, 3, 4], monotonic_cst=[1, 0]))
+    frame = pd.DataFrame({"day": pd.date_range("2026-01-01", periods=20), "town": list("xy") * 10})
+    ax = girp.plot.fit(girp.fit(frame, np.arange(20), monotonic_cst=[1, 0]))
     ax.figure.canvas.draw()
     assert [label.get_text() for label in ax.get_yticklabels()] == ["x", "y"]
     assert ax.get_xlim()[0] == pytest.approx(20454, abs=0.1)
@@ -94,3 +94,44 @@ def test_every_label_is_shown_and_the_commonest_is_held(fit):
     model = fit({"x": x, "c": [f"t{label:02}" for label in labels]}, labels + x, monotonic_cst=[1, 0])
     assert len(girp.plot.fit(model, "c").lines[0].get_xdata()) == 30
     assert girp.plot.fit(model, "x").lines[0].get_ydata()[0] == pytest.approx(1, abs=0.3)
+
+
+def test_a_plot_names_the_response_and_what_is_held():
+    frame = pd.DataFrame({"dose": [1, 2, 3], "site": list("aab"), "day": pd.date_range("2026-01-01", periods=3)})
+    ax = girp.plot.fit(girp.fit(frame, pd.Series([1, 2, 3], name="gain"), monotonic_cst=[1, 0, 1]).model(), "dose")
+    assert (ax.get_ylabel(), ax.get_title().splitlines()[1]) == ("gain", "at site = a, day = 2026-01-02")
+
+
+def test_only_data_are_drawn_as_points_and_they_are_sized_by_weight():
+    path = girp.fit([1, 2, 3], [0.1, 0.5, 0.6], "bernoulli", sample_weight=[10, 20, 40])
+    sizes = girp.plot.fit(path).collections[0].get_sizes()
+    assert sizes / sizes[0] == pytest.approx([1, 2, 4])
+    assert not girp.plot.fit(path.model()).collections
+    band = girp.plot.fit(path, level=0.9).collections[1].get_paths()[0].vertices[:, 1]
+    assert (band.min(), band.max()) == (path.interval([1], 0.9)[0], path.interval([3], 0.9)[1])
+
+
+def test_a_small_grid_is_drawn_as_cells_with_their_numbers():
+    path = girp.fit([[1, 5], [1, 50], [100, 5], [100, 50]], [0.125, 0.25, 0.5, 0.75], "bernoulli", sample_weight=8)
+    ax = girp.plot.fit(path)
+    assert [text.get_text() for text in ax.texts] == ["0.125", "0.5", "0.25", "0.75"]
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "100"]
+    assert girp.plot.fit(path, level=0.95).texts[0].get_text().startswith("0.125\n0.0032 to ")
+
+
+def test_the_terms_drawn_are_those_of_the_table(rng, data):
+    frame = pd.DataFrame(data[0], columns=list("abc")).assign(town=rng.choice(["x", "y"], 300))
+    model = girp.fit_ensemble(frame, data[1], monotonic_cst={"a": 1})
+    axes, table = girp.plot.terms(model), pd.DataFrame(model.terms())
+    axes[0].figure.canvas.draw()
+    for ax, name in zip(axes, frame, strict=True):
+        assert ax.get_xlabel() == name
+        assert_array_equal(ax.lines[0].get_ydata(), table.effect[table.column == name][:-1])
+
+
+def test_the_calibration_curve_shows_a_shift(rng):
+    x = rng.uniform(size=2000)
+    model = girp.fit_distribution(x, rng.normal(x), index=True)
+    for shift, expected in ((0, 0.5), (1, 0.16)):
+        levels, shares = girp.plot.calibration(model, x, rng.normal(x + shift)).lines[0].get_data()
+        assert np.interp(0.5, levels, shares) == pytest.approx(expected, abs=0.04)

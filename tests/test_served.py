@@ -79,6 +79,30 @@ def test_the_centered_rule_joins_the_weighted_centres():
     assert_array_equal(girp.load(io.BytesIO(saved(model))).predict([-1, 0.875, 9]), [0, 0.75, 5])
 
 
+@pytest.mark.parametrize("code", [1, -1])
+def test_the_centered_rule_leaves_runs_at_the_ends_of_the_range_level(code):
+    doses, shares = code * np.arange(6), [0, 0, 0, 0.3, 1, 1]
+    assert_array_equal(
+        girp.fit(doses, shares, "bernoulli", monotonic_cst=code).model(rule="centered").predict(doses), shares
+    )
+    pooled = girp.fit(doses, [0.1, 0, 0.1, 0.3, 1, 0.8], "bernoulli", monotonic_cst=code).model(rule="centered")
+    assert_allclose(np.sort(code * pooled.thresholds[0]), [0.5, 2, 3, 4.5])
+
+
+def test_the_ranges_of_a_summary_are_in_the_callers_terms():
+    sizes = pd.Categorical(list("smml"), list("sml"), ordered=True)
+    frame = pd.DataFrame({"day": pd.date_range("2026-01-01", periods=4), "size": sizes, "town": "x"})
+    table = pd.DataFrame(girp.fit(frame, [1, 1, 5, 5], monotonic_cst=[1, 1, 0]).summary())
+    assert table.iloc[1, 5:].tolist() == [pd.Timestamp("2026-01-03"), pd.Timestamp("2026-01-04"), "m", "l"]
+
+
+def test_the_least_size_may_be_a_share_of_the_rows(data):
+    weights = np.arange(300) < 100
+    by_share, by_count = (girp.fit(*data, sample_weight=weights, min_group_size=size) for size in (0.07, 7))
+    assert_array_equal(by_share.fitted(), by_count.fitted())
+    assert by_share.summary()["rows"].min() == 7
+
+
 def test_centered_calibration_keeps_the_ranking(rng):
     scores = rng.uniform(size=3000)
     outcomes = rng.uniform(size=3000) < scores**2
@@ -94,7 +118,10 @@ def test_the_summary_describes_each_group(rng, data, loss):
     (X, y), weights = data, rng.choice([0, 1, 2.5], 300)
     path = girp.fit(X, y, loss, sample_weight=weights)
     table, groups = pd.DataFrame(path.summary(6)), path.groups(6)
-    assert list(table) == ["group", "fit", "rows", "weight", "loss"]
+    assert list(table)[:7] == ["group", "fit", "rows", "weight", "loss", "x0_min", "x0_max"]
+    assert_array_equal(
+        table[["x2_min", "x2_max"]], pd.Series(X[:, 2])[weights > 0].groupby(groups[weights > 0]).agg(["min", "max"])
+    )
     assert_array_equal(table.fit[groups], path.fitted(6))
     assert_array_equal(table[["group", "rows"]].T, np.unique(groups[weights > 0], return_counts=True))
     assert_allclose(table.weight, np.bincount(groups, weights))

@@ -104,8 +104,9 @@ def test_models_of_every_format_predict_as_they_did(file):
     name, loss = file.name, PythonHuber(0.25) if file.name == "own-loss.girp" else None
     model = girp.load(file, loss=loss) if name.endswith(".girp") else pickle.loads(file.read_bytes())
     expected = json.loads(file.with_name("expected.json").read_text())[name]
-    assert results(name, model) == expected
-    assert results(name, pickle.loads(pickle.dumps(model))) == expected
+    for other in (model, pickle.loads(pickle.dumps(model))):
+        # A later release may have more to say.
+        assert {key: value for key, value in results(name, other).items() if key in expected} == expected
 
 
 def test_damaged_files_are_refused(rng):

@@ -33,3 +33,6 @@ class EnsemblePrediction(Benchmark):
 
     def peakmem_predict(self, model: girp.IsotonicEnsemble) -> None:
         self.time_predict(model)
+
+    def time_contributions(self, model: girp.IsotonicEnsemble) -> None:
+        model.contributions(self.X[::10])

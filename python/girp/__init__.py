@@ -24,6 +24,7 @@ from girp._path import IsotonicPath
 from girp._result import load
 from girp._served import IsotonicModel
 from girp._shutdown import end_callbacks as _end_callbacks
+from girp._trend import TrendTest, trend_test
 
 if TYPE_CHECKING:
     from girp._estimators import (
@@ -64,6 +65,7 @@ __all__ = [
     "Poisson",
     "Quantile",
     "Squared",
+    "TrendTest",
     "Tweedie",
     "check_optimality",
     "fit",
@@ -73,6 +75,7 @@ __all__ = [
     "hasse_diagram",
     "load",
     "plot",
+    "trend_test",
 ]
 
 _ESTIMATORS = [name for name in __all__ if name.startswith("GIRP")]

@@ -1,5 +1,6 @@
 """The functions that fit a path, and the one that lists an order's edges."""
 
+import math
 import sys
 from dataclasses import dataclass, replace
 from typing import Any
@@ -32,7 +33,7 @@ _POOLED_ROWS = 50_000
 class Settings:
     bounds: Interval
     max_splits: int
-    min_group_size: int
+    min_group_size: float
     solver: str
     n_jobs: int | None
     threads: int
@@ -50,11 +51,15 @@ class Settings:
         return cls(
             read_interval(bounds, "bounds"),
             sys.maxsize if max_splits is None else read_count(max_splits, "max_splits", 0),
-            read_count(min_group_size, "min_group_size", 1),
+            min_group_size if _is_share(min_group_size) else read_count(min_group_size, "min_group_size", 1),
             read_choice(solver, "solver", solvers),
             n_jobs,
             count_threads(n_jobs),
         )
+
+
+def _is_share(size: Any) -> bool:
+    return isinstance(size, float | np.floating) and bool(0 < size < 1)
 
 
 def fit(
@@ -66,7 +71,7 @@ def fit(
     monotonic_cst: Any = 1,
     bounds: tuple[float | None, float | None] = (None, None),
     max_splits: int | None = None,
-    min_group_size: int = 1,
+    min_group_size: float = 1,
     solver: str = "auto",
     n_jobs: int | None = None,
     progress: bool | Report = False,
@@ -93,9 +98,10 @@ def fit(
         The lowest and the highest fit allowed.
     max_splits : int, optional
         Stop after this many splits. The result is the start of the full path.
-    min_group_size : int, default=1
-        The fewest rows in a group. It counts the rows of positive weight, not their weight. A split that
-        would leave fewer on one side moves to the nearest boundary between groups of the optimum that does not.
+    min_group_size : int or float, default=1
+        The fewest rows in a group, or between 0 and 1 their share of all. It counts the rows of positive weight, not
+        their weight. A split that would leave fewer on one side moves to the nearest boundary between groups of the
+        optimum that does not.
     solver : {"auto", "implicit", "dag"}, default="auto"
         All give the same path. "auto" and "implicit" store no edges. "dag" runs Dinic's method on the
         Hasse diagram, is slower, and refuses more than 200 million edges.
@@ -178,7 +184,7 @@ def fit_graph(
     sample_weight: TableLike = None,
     bounds: tuple[float | None, float | None] = (None, None),
     max_splits: int | None = None,
-    min_group_size: int = 1,
+    min_group_size: float = 1,
     solver: str = "auto",
     n_jobs: int | None = None,
     progress: bool | Report = False,
@@ -200,7 +206,7 @@ def fit_graph(
         As in `fit`.
     max_splits : int, optional
         As in `fit`.
-    min_group_size : int, default=1
+    min_group_size : int or float, default=1
         As in `fit`.
     solver : {"auto", "dinic"}, default="auto"
         Both give the same path. "auto" is the fastest solver for the graph, and "dinic" is Dinic's method.
@@ -273,7 +279,10 @@ def hasse_diagram(
 def _grow(
     order: _core.Order, loss: Loss, y: Floats, weights: Floats, settings: Settings, report: Report | None
 ) -> tuple[_core.Tree, Floats, Indices, bool]:
-    objective = loss._as_objective(y, weights, settings.bounds)
+    objective, size = loss._as_objective(y, weights, settings.bounds), settings.min_group_size
+    if _is_share(size):
+        # 0.07 of 100 rows is 7, though as floats their product is a little more.
+        settings = replace(settings, min_group_size=math.ceil(size * np.count_nonzero(weights) * (1 - 1e-12)))
     tree, gains, leaf_of_node, converged = _core.fit(
         order, objective.y, weights, objective.kernel, objective.bounds, settings, report
     )

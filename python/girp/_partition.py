@@ -117,13 +117,24 @@ class Partition:
         group, weights = self.tree.leaf_groups(step)[self.leaf_of_row[counted]], self.weights[counted]
         losses = self.unchanged_loss()._checked_formula("value", fits[group], self.y[counted])
         totals = np.bincount(group, weights)
-        return {
+        columns = {
             "group": np.arange(step + 1),
             "fit": fits,
             "rows": np.bincount(group),
             "weight": totals,
             "loss": np.bincount(group, weights / totals[group] * losses),
         }
+        if self.space:
+            schema, rows, firsts = (
+                self.space.schema,
+                self.space.rows()[np.argsort(group)],
+                np.cumsum(columns["rows"]) - columns["rows"],
+            )
+            for k in np.flatnonzero(schema.codes):
+                name = schema.names[k] if schema.names else f"x{k}"
+                for end, extreme in (("min", np.minimum), ("max", np.maximum)):
+                    columns[f"{name}_{end}"] = schema.encodings[k].decode(extreme.reduceat(rows[:, k], firsts))
+        return columns
 
     def mean_losses(
         self,

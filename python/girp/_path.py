@@ -7,6 +7,7 @@ import numpy as np
 
 from girp._inputs.options import is_integer, read_choice, read_real
 from girp._inputs.schema import Encoded, Schema
+from girp._limits import confidence_limits
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
@@ -157,6 +158,31 @@ class IsotonicPath(Result, kind="path"):
     def _predict_encoded(self, rows: Encoded, step: int | None, rule: str) -> Floats:
         return self._partition.predict(rows, self._read_step(step), read_choice(rule, "rule", RULES))
 
+    def interval(self, X: TableLike, level: float = 0.95, *, simultaneous: bool = False) -> tuple[Floats, Floats]:
+        """Return confidence limits for the true monotone function. They are not limits for a new response.
+
+        They assume only that the directions are right, that rows are independent, and the noise of the loss: Bernoulli
+        with trials as weights, Poisson with exposures, squared with normal noise and precisions, or any noise for a
+        quantile, with counts. They hold in small samples, and do not depend on any step.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (m, d)
+            As in `predict`.
+        level : float, default=0.95
+            The least chance that the truth is within the limits.
+        simultaneous : bool, default=False
+            Whether that holds for all points at once, and not for each alone. Such limits are wider, and monotone.
+
+        Returns
+        -------
+        low : ndarray of shape (m,)
+            With no training row below a point, this is the lowest fit that the loss allows.
+        high : ndarray of shape (m,)
+            Likewise.
+        """
+        return confidence_limits(self._partition, self._schema.encode(X), level, simultaneous)
+
     def model(self, step: int | None = None, *, rule: str = "guided") -> IsotonicModel:
         """Return one step as a small model of its own, for serving.
 
@@ -167,6 +193,7 @@ class IsotonicPath(Result, kind="path"):
         rule : {"guided", "midpoint", "lower", "upper", "centered"}, default="guided"
             As in `predict`. "centered", for one feature, draws lines through each group's weighted mean `x` and
             its fit. It rises strictly between the first and the last of those points, so it ties no scores there.
+            A run of fits at the lowest or the highest response stays level.
 
         Returns
         -------
@@ -188,7 +215,8 @@ class IsotonicPath(Result, kind="path"):
         -------
         dict of str to ndarray
             The columns "group", "fit", "rows", "weight" and "loss", which a data frame takes as they are. They
-            count the rows of positive weight. "loss" is the weighted mean training loss.
+            count the rows of positive weight. "loss" is the weighted mean training loss. Each column of `X` with code 1
+            or -1 adds the range that the group spans, as in "age_min" and "age_max". Unnamed ones are x0, x1 and so on.
         """
         return self._partition.summary(self._read_step(step))
 

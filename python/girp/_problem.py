@@ -6,10 +6,11 @@ from typing import Any
 from girp import _core
 from girp._inputs.features import is_auto, read_features
 from girp._inputs.schema import Schema
-from girp._inputs.table import Table
+from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
+from girp._offsets import absorb, link_of, read_offset
 from girp._typing import AnyArray, Floats, Interval, TableLike
 
 
@@ -22,6 +23,8 @@ class Problem:
     # The loss with its defaults resolved on these rows, and as it was given.
     loss: Loss
     given_loss: Loss
+    # Except under the logit link, `y` and `weights` have already absorbed them.
+    offsets: Floats | None = None
 
     @classmethod
     def read(
@@ -35,12 +38,18 @@ class Problem:
         threads: int,
         *,
         is_exact: bool = True,
+        offset: TableLike = None,
     ) -> "Problem":
-        given = as_loss(loss)
-        loss, y, weights = read_responses(given, y, sample_weight, table.n_rows)
+        given, responses, offsets = as_loss(loss), y if y is None else open_table(y, "y"), None
+        loss, y, weights = read_responses(given, responses, sample_weight, table.n_rows)
+        if offset is not None:
+            offsets = read_offset(offset, table.n_rows, link_of(loss._off_grid))
+            y, weights = absorb(loss._off_grid, y, weights, offsets)
+            loss = given._with_defaults(y, weights)
         schema, matrix = read_features(table, monotonic_cst, is_exact=is_exact)
         loss._off_grid._warn_of_defaults(given._off_grid, y, weights)
-        problem = cls(schema, matrix, y, weights, loss, given)
+        schema = replace(schema, response=str(responses.names[0])) if responses and responses.names else schema
+        problem = cls(schema, matrix, y, weights, loss, given, offsets)
         return problem._with_directions(bounds, threads) if is_auto(monotonic_cst) else problem
 
     def _with_directions(self, bounds: Interval, threads: int) -> "Problem":

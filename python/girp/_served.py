@@ -63,6 +63,12 @@ class IsotonicModel(SingleModel, kind="model"):
             # Equal fits share a centre, or the line between them would not rise.
             values, level = np.unique(values, return_inverse=True)
             centers = _centers(rows[:, 0], level[group_of_row], weights)
+            if len(values) > 1 and partition.y.ndim == 1:
+                # Fits at an end of the responses' range had nothing to pool. They stay level up to their innermost row.
+                y, sign = partition.y[partition.weights > 0], space.schema.codes[0]
+                for end, extreme, inwards in ((0, y.min(), sign), (len(values) - 1, y.max(), -sign)):
+                    if np.all(y[members := level[group_of_row] == end] == extreme):
+                        centers[end] = inwards * np.max(inwards * rows[members, 0])
             kept = Space.of_rows(space.schema, centers[:, None], np.arange(len(values), dtype=np.uint32), space.n_jobs)
             return cls(rule, kept, values, _interpolation(kept, values), None, outline, True)
         kept, guide = space.borders(rows, group_of_row), partition.guide() if rule == "guided" else None

@@ -23,9 +23,9 @@ def resolve_weight_type(problem: Problem, weight_type: str = "auto", *, may_warn
         return weight_type
     if np.all(weights == 1):
         return "frequency"
-    if unit and not _are_whole(y):
+    if unit and (not are_whole(y) or (unit == "exposure" and problem.offsets is not None)):
         return unit if weight_type == "frequency" or _are_rounded_rates(y, weights) else "relative"
-    is_frequency = weight_type == "frequency" or (_are_whole(weights) and _is_tabulated(problem.matrix[kept], y))
+    is_frequency = weight_type == "frequency" or (are_whole(weights) and _is_tabulated(problem.matrix[kept], y))
     if may_warn and not is_frequency and unit == "exposure" and len(y) <= _FEW_ROWS and weights.min() > 1:
         warn(
             "y holds whole numbers, so it was taken for counts and sample_weight for survey weights, whose scale is no "
@@ -35,16 +35,16 @@ def resolve_weight_type(problem: Problem, weight_type: str = "auto", *, may_warn
     return "frequency" if is_frequency else "relative"
 
 
-def _are_whole(values: Floats) -> bool:
-    # Beyond this limit every number would pass.
-    limit = 0.25 / _ROUNDING
-    return bool(values.min() < limit and np.all(np.abs(values - np.round(values)) <= _ROUNDING * values))
+def are_whole(values: Floats) -> bool:
+    # Every large number is whole in single precision, so if all are large they must be whole in double.
+    rounding = _ROUNDING if values.min() < 0.25 / _ROUNDING else 1e-15
+    return bool(np.all(np.abs(values - np.round(values)) <= rounding * values))
 
 
 def _are_rounded_rates(y: Floats, weights: Floats) -> bool:
     """Return whether each response is a whole number over its weight, to as many decimals as the responses have."""
     events = y * weights
-    if _are_whole(events):
+    if are_whole(events):
         return True
     decimals = next((k for k in range(1, _MOST_DECIMALS + 1) if np.array_equal(y, y.round(k))), None)
     return decimals is not None and bool(np.all(np.abs(events - events.round()) <= 0.51 * 10.0**-decimals * weights))

@@ -1,24 +1,32 @@
 """Pictures of a path and of its models. They need the extra ``plot``."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from girp._distribution import IsotonicDistribution
+from girp._ensemble import IsotonicEnsemble
 from girp._extras import import_extra
-from girp._inputs.options import is_integer
-from girp._inputs.schema import Schema
+from girp._inputs.encoding import Encoding
+from girp._inputs.schema import Encoded
+from girp._limits import confidence_limits
 from girp._path import IsotonicPath
 from girp._result import Result, View
-from girp._typing import Floats, TableLike
+from girp._typing import AnyArray, Floats, TableLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["fit", "path"]
+__all__ = ["calibration", "fit", "path", "terms"]
 
 _MAX_DOTS = 2000
 _SHORT_PATH = 30
+# With no more values than this in each of two columns, every cell has room for its number.
+_FEW_CELLS = 10
+# Labels with more letters than this in all are turned, and too many to read are thinned.
+_LETTERS, _MAX_TICKS = 30, 40
 _BAND_LEVELS = np.array([0.1, 0.25, 0.75, 0.9])
 
 
@@ -84,6 +92,8 @@ def fit(
     ax: "Axes | None" = None,
     *,
     rule: str = "guided",
+    level: float | None = None,
+    simultaneous: bool = False,
 ) -> "Axes":
     """Plot one model: a curve over one feature, or a surface over two. Other features are held fixed.
 
@@ -102,6 +112,10 @@ def fit(
         Where to draw. A new figure by default.
     rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
         For a path, as in `IsotonicPath.predict`.
+    level : float, optional
+        For a path, also show the limits of `IsotonicPath.interval`: around a curve, or in the cells of a small grid.
+    simultaneous : bool, default=False
+        As in `IsotonicPath.interval`.
 
     Returns
     -------
@@ -119,39 +133,161 @@ def fit(
         step, features = None, step
     view = path._view(step, rule)
     schema, shown = view.schema, _read_features(view, features)
-    grids = [_grid(view, k, 600 if len(shown) == 1 else 150) for k in shown]
-    mesh = np.meshgrid(*grids)
-    matrix = np.tile(view.sketch[len(view.sketch) // 2], (mesh[0].size, 1))
+    is_grid = (
+        len(shown) == 2
+        and view.space is not None
+        and all(len(view.space.points.levels(k)) <= _FEW_CELLS for k in shown)
+    )
+    grids = [_grid(view, k, 600 if len(shown) == 1 else 150, is_grid) for k in shown]
+    mesh, typical = np.meshgrid(*grids), view.sketch[len(view.sketch) // 2]
+    matrix = np.tile(typical, (mesh[0].size, 1))
     matrix[:, shown] = np.column_stack([axis.ravel() for axis in mesh])
-    heights = view.predict(matrix).reshape(mesh[0].shape)
+    heights, limits, name = view.predict(matrix).reshape(mesh[0].shape), None, schema.response or "response"
+    if level is not None:
+        if not isinstance(path, IsotonicPath) or (len(shown) == 2 and not is_grid):
+            raise ValueError("level needs an IsotonicPath, and features that are one column or a small grid")
+        limits = confidence_limits(path._partition, Encoded(matrix), level, simultaneous)
 
-    ax, is_slice = _axes(ax), len(shown) < len(schema.codes)
-    places = [_displayed(schema, k, grid) for k, grid in zip(shown, grids, strict=True)]
+    ax, encodings = _axes(ax), [schema.encodings[k] for k in shown]
+    places = [np.arange(len(x)) if is_grid else _displayed(own, x) for own, x in zip(encodings, grids, strict=True)]
     if len(shown) == 2:
-        surface = ax.pcolormesh(places[0], places[1], heights, shading="nearest", rasterized=True)
-        ax.figure.colorbar(surface, ax=ax, label="fit")
+        surface = ax.pcolormesh(places[0], places[1], heights, shading="nearest", rasterized=not is_grid)
+        ax.figure.colorbar(surface, ax=ax).set_label(name, parse_math=False)
+        for cell, (row, column) in enumerate(np.ndindex(heights.shape) if is_grid else ()):
+            text = f"{heights[row, column]:.3g}" + (
+                f"\n{limits[0][cell]:.2g} to {limits[1][cell]:.2g}" if limits else ""
+            )
+            color = "white" if float(surface.norm(heights[row, column])) < 0.6 else "black"
+            ax.text(column, row, text.replace("nan", ""), ha="center", va="center", color=color, fontsize="small")
     else:
-        if not is_slice and view.data is not None:
-            rows, responses, _ = view.data
-            dots = slice(None, None, len(rows) // _MAX_DOTS + 1)
-            x, y = _displayed(schema, shown[0], rows[dots, shown[0]]), responses[dots]
-            ax.scatter(x, y, s=8, color="0.6", alpha=0.6, linewidths=0)
+        if len(schema.codes) == 1 and view.data is not None:
+            x, y, weights = (values[:: len(values) // _MAX_DOTS + 1] for values in view.data)
+            sizes = np.clip(400 / np.sqrt(len(y)), 8, 40) * weights / weights.mean()
+            ax.scatter(_displayed(encodings[0], x[:, 0]), y, s=sizes.clip(1, 400), color="0.6", alpha=0.6, linewidths=0)
         ax.plot(places[0], heights, "o" if _is_discrete(view, shown[0]) else "-", linewidth=2)
-        ax.set_ylabel("response" if view.quantiles else "fit")
+        ax.set_ylabel(name, parse_math=False)
         if view.quantiles:
             _draw_bands(ax, places[0], view.quantiles(matrix, _BAND_LEVELS), view.labels)
-    for axis, column in zip((ax.xaxis, ax.yaxis), shown, strict=False):
-        # Text between two dollar signs would be read as a formula.
-        axis.set_label_text(
-            f"feature {column}" if schema.names is None else str(schema.names[column]), parse_math=False
-        )
-        if labels := schema.encodings[column].labels:
-            axis.set_ticks(range(len(labels)), map(str, labels), parse_math=False)
-        elif schema.encodings[column].kind == "dates":
-            dates = import_extra("matplotlib.dates", "plot", "girp.plot")
-            axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator()))
-    ax.set_title(view.title + (", other features fixed" if is_slice else ""))
+        if limits and level:
+            draw = ax.vlines if _is_discrete(view, shown[0]) else ax.fill_between
+            # An infinite limit runs to the edge of the plot.
+            span = np.r_[ax.get_ylim(), np.extract(np.isfinite(limits), limits)]
+            draw(
+                places[0],
+                *np.clip(limits, span.min(), span.max()),
+                color="C0",
+                alpha=0.25,
+                label=f"{100 * level:g}% limits",
+            )
+            ax.legend()
+    for axis, column, encoding, grid in zip((ax.xaxis, ax.yaxis), shown, encodings, grids, strict=False):
+        _label(axis, _title(view, column), encoding, _texts(encoding, grid) if is_grid else encoding.labels)
+    others = [k for k in range(len(typical)) if k not in shown]
+    held = ", ".join(f"{_title(view, k)} = {_texts(schema.encodings[k], typical[[k]])[0]}" for k in others)
+    ax.set_title(
+        "\n".join([view.title, *textwrap.wrap(held and f"at {held}", 70)]), parse_math=False, fontsize="medium"
+    )
     return ax
+
+
+def terms(model: IsotonicEnsemble) -> AnyArray:
+    """Plot the effect of every column on one scale, with the training weight beneath. A cross marks missing values.
+
+    Parameters
+    ----------
+    model : IsotonicEnsemble
+        A fitted ensemble.
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes
+        One for each column, in a new figure.
+
+    Examples
+    --------
+    >>> girp.plot.terms(girp.fit_ensemble({"dose": range(50)}, range(50)))[0].get_xlabel()
+    'dose'
+    """
+    if not isinstance(model, IsotonicEnsemble):
+        raise TypeError(
+            f"model must be an IsotonicEnsemble, such as an estimator's ensemble_, got {type(model).__name__}"
+        )
+    view, link, pyplot = (
+        model._view(None, ""),
+        model._model.link,
+        import_extra("matplotlib.pyplot", "plot", "girp.plot"),
+    )
+    encodings, width = view.schema.encodings, min(len(view.schema.codes), 3)
+    figure, axes = pyplot.subplots(-(-len(encodings) // width), width, sharey=True, squeeze=False, layout="constrained")
+    figure.set_size_inches(0.6 + 3.2 * width, 2.8 * len(axes))
+    found = model._readable().terms([range(len(encoding.labels)) for encoding in encodings])
+    for column, (ax, encoding, entries) in enumerate(zip(axes.flat, encodings, found, strict=False)):
+        (x, effects, shares), (_, of_missing, missing) = np.reshape(entries[:-1], (-1, 3)).T, entries[-1]
+        ax.plot(_displayed(encoding, x), effects, "o" if encoding.labels or len(x) == 1 else "-", markersize=4)
+        ax.axhline(0, color="0.8", linewidth=1, zorder=0)
+        if missing > 0:
+            ax.plot(0.97, of_missing, "x", color="C1", transform=ax.get_yaxis_transform())
+        _draw_density(ax, encoding, x[shares > 0], shares[shares > 0])
+        _label(ax.xaxis, _title(view, column), encoding, encoding.labels)
+    for ax in axes.flat[len(encodings) :]:
+        ax.remove()
+    low, high = axes[0, 0].get_ylim()
+    axes[0, 0].set_ylim(low - (high - low) / 5, high)
+    scale = "" if link == "identity" else f"{link} of "
+    figure.supylabel(f"effect on {scale}{view.schema.response or 'response'}", parse_math=False, fontsize="medium")
+    return np.asarray(axes.ravel()[: len(encodings)])
+
+
+def calibration(model: IsotonicDistribution, X: TableLike, y: TableLike, ax: "Axes | None" = None) -> "Axes":
+    """Plot how often held-out responses are below each predicted quantile. A calibrated model follows the diagonal.
+
+    Both axes are stretched towards their ends, to show the tails. The shade is two standard errors wide on each side.
+
+    Parameters
+    ----------
+    model : IsotonicDistribution
+        A fitted distribution.
+    X : array-like or data frame of shape (m, d)
+        Held-out rows.
+    y : array-like of shape (m,)
+        Their responses.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. A new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> girp.plot.calibration(girp.fit_distribution([0, 0, 1, 1], [1, 2, 2, 5]), [0, 1], [2, 2]).get_xlabel()
+    'level of the quantile'
+    """
+    if not isinstance(model, IsotonicDistribution):
+        raise TypeError(f"model must be an IsotonicDistribution, got {type(model).__name__}")
+    observed, ax = np.sort(model.pit(X, y)), _axes(ax)
+    edge = min(1 / len(observed), 0.05)
+    levels = 1 / (1 + np.geomspace(1 / edge - 1, edge / (1 - edge), 201))
+    error = 2 * np.sqrt(levels * (1 - levels) / len(observed))
+    shares = np.searchsorted(observed, levels, "right") / len(observed)
+    ax.fill_between(levels, *np.clip([levels - error, levels + error], edge / 2, 1 - edge / 2), color="0.88")
+    ax.plot(levels, shares.clip(edge / 2, 1 - edge / 2), linewidth=2)
+    ax.set(xscale="logit", yscale="logit", xlim=(edge, 1 - edge), ylim=(edge / 2, 1 - edge / 2))
+    for axis, title in ((ax.xaxis, "level of the quantile"), (ax.yaxis, "share of responses below it")):
+        axis.set(major_formatter=lambda share, _: f"{100 * share:g}%", minor_formatter="", label_text=title)
+    return ax
+
+
+def _draw_density(ax: "Axes", encoding: Encoding, x: Floats, shares: Floats) -> None:
+    """Draw along the bottom a bar for each of few values, or else a histogram."""
+    style: dict[str, Any] = {"color": "0.75", "transform": ax.get_xaxis_transform(), "zorder": 0}
+    if not encoding.labels and len(x) > _MAX_TICKS:
+        edges = np.linspace(x[0], x[-1], 21)
+        heights = np.diff(np.interp(edges, x, np.cumsum(shares) - shares / 2))
+        ax.fill_between(_displayed(encoding, edges), 0.15 * np.r_[0, heights] / heights.max(), step="pre", **style)
+    elif len(x):
+        ax.vlines(_displayed(encoding, x), 0, 0.15 * shares / shares.max(), linewidth=min(8, 120 / len(x)), **style)
 
 
 def _draw_bands(ax: "Axes", x: Any, quantiles: Floats, labels: Sequence[Any]) -> None:
@@ -173,17 +309,10 @@ def _axes(ax: "Axes | None") -> "Axes":
 
 
 def _read_features(view: View, features: Any) -> list[int]:
-    n_columns, names = len(view.schema.codes), view.schema.names or ()
     if features is None:
-        return list(range(min(n_columns, 1 if view.quantiles else 2)))
-    columns = []
-    for feature in [features] if isinstance(features, str) or not np.iterable(features) else features:
-        if feature in names:
-            columns.append(names.index(feature))
-        elif is_integer(feature) and -n_columns <= int(feature) < n_columns:
-            columns.append(int(feature) % n_columns)
-        else:
-            raise ValueError(f"features has {feature!r}, but the columns are {list(names or range(n_columns))}")
+        return list(range(min(len(view.schema.codes), 1 if view.quantiles else 2)))
+    given = [features] if isinstance(features, str) or not np.iterable(features) else features
+    columns = [view.schema.find(feature, "features") for feature in given]
     if len(columns) not in (1, 2) or len(set(columns)) < len(columns):
         raise ValueError(f"features must name one column or two different ones, got {features!r}")
     return columns
@@ -193,16 +322,36 @@ def _is_discrete(view: View, column: int) -> bool:
     return bool(view.schema.encodings[column].labels) or (view.schema.codes[column] == 0 and view.space is not None)
 
 
-def _grid(view: View, column: int, size: int) -> Floats:
-    if view.space and view.schema.codes[column] == 0:
+def _grid(view: View, column: int, size: int, is_exact: bool) -> Floats:
+    if view.space and (is_exact or view.schema.codes[column] == 0):
         return view.space.points.levels(column)
     if labels := view.schema.encodings[column].labels:
         return np.arange(float(len(labels)))
     return np.unique(np.linspace(view.sketch[0, column], view.sketch[-1, column], size))
 
 
-def _displayed(schema: Schema, column: int, values: Floats) -> Any:
-    """Return encoded values in the caller's terms: numbers, dates, or durations in seconds."""
-    encoding = schema.encodings[column]
-    plain = values + encoding.origin
-    return (plain * 1e6).astype("datetime64[us]") if encoding.kind == "dates" else plain
+def _displayed(encoding: Encoding, values: Floats) -> AnyArray:
+    """Return encoded values as an axis takes them: numbers, dates, positions of labels, or durations in seconds."""
+    return encoding.decode(values) if encoding.kind == "dates" else values + encoding.origin
+
+
+def _title(view: View, column: int) -> str:
+    return f"feature {column}" if view.schema.names is None else str(view.schema.names[column])
+
+
+def _texts(encoding: Encoding, values: Floats) -> list[str]:
+    given = encoding.decode(values).tolist()
+    return [f"{value:.6g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00") for value in given]
+
+
+def _label(axis: Any, title: str, encoding: Encoding, ticks: Sequence[Any]) -> None:
+    # Text between two dollar signs would be read as a formula.
+    axis.set_label_text(title, parse_math=False)
+    if ticks:
+        shown = range(0, len(ticks), -(-len(ticks) // _MAX_TICKS))
+        is_turned = axis.axis_name == "x" and len("".join(map(str, ticks))) > _LETTERS
+        style = {"rotation": 90, "fontsize": "x-small"} if is_turned else {}
+        axis.set_ticks(shown, [str(ticks[k]) for k in shown], parse_math=False, **style)
+    elif encoding.kind == "dates":
+        dates = import_extra("matplotlib.dates", "plot", "girp.plot")
+        axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator()))

@@ -33,7 +33,7 @@ Class = TypeVar("Class", bound=type)
 @dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
 def parameters(cls: Class) -> Class:
     """Make a constructor that only stores the annotated parameters. Older pickles get the defaults of newer ones."""
-    dataclasses.dataclass(cls, eq=False, repr=False, kw_only=True, match_args=False)  # type: ignore[call-overload]
+    dataclasses.dataclass(cls, eq=False, repr=False, kw_only=True, match_args=False)
     return cls
 
 

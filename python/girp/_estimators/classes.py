@@ -48,40 +48,11 @@ class BinaryClassifier(ClassifierMixin):  # type: ignore[misc]
     # Pickles from before classes could be ordered lack it.
     _higher_class = 1
 
-    def _predict_chances(self, X: TableLike) -> Floats:
-        raise NotImplementedError
-
-    def predict_proba(self, X: TableLike) -> Floats:
-        """Predict the probability of each class.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (m, d)
-            As in `IsotonicPath.predict`.
-
-        Returns
-        -------
-        ndarray of shape (m, 2)
-            One column for each of `classes_`.
-        """
-        chances = self._predict_chances(X)
+    def _both_chances(self, chances: Floats) -> Floats:
         return np.column_stack([1 - chances, chances] if self._higher_class else [chances, 1 - chances])
 
-    def predict(self, X: TableLike) -> AnyArray:
-        """Predict the likelier class; at even odds, the lower.
-
-        Parameters
-        ----------
-        X : array-like or data frame of shape (m, d)
-            As in `IsotonicPath.predict`.
-
-        Returns
-        -------
-        ndarray of shape (m,)
-            Members of `classes_`.
-        """
-        likelier = np.where(self._predict_chances(X) > 0.5, self._higher_class, 1 - self._higher_class)
-        labels: AnyArray = self.classes_[likelier]
+    def _likelier_class(self, chances: Floats) -> AnyArray:
+        labels: AnyArray = self.classes_[np.where(chances > 0.5, self._higher_class, 1 - self._higher_class)]
         return labels
 
     def __sklearn_tags__(self) -> Any:

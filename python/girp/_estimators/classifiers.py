@@ -7,12 +7,30 @@ from sklearn.model_selection import check_cv
 from girp._estimators.base import CrossValidated, PathEstimator, parameters, warn_if_column
 from girp._estimators.classes import BinaryClassifier, read_classes
 from girp._estimators.docs import with_shared_docs
-from girp._typing import Floats, TableLike
+from girp._typing import AnyArray, Floats, TableLike
 
 
+@with_shared_docs
 class _Classifier(BinaryClassifier, PathEstimator):
-    def _predict_chances(self, X: TableLike) -> Floats:
-        return self._predict_step(X)
+    def predict_proba(self, X: TableLike) -> Floats:
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        {rows}
+        {returns_chances}
+        """
+        return self._both_chances(self._predict_step(X))
+
+    def predict(self, X: TableLike) -> AnyArray:
+        """Predict the likelier class; at even odds, the lower.
+
+        Parameters
+        ----------
+        {rows}
+        {returns_classes}
+        """
+        return self._likelier_class(self._predict_step(X))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The first release had another name for the range.

@@ -1,5 +1,6 @@
 """The parts of their docstrings that the estimators have in common."""
 
+import inspect
 import re
 import textwrap
 from typing import TypeVar
@@ -10,7 +11,8 @@ _TYPES = {
     "monotonic_cst": 'int, sequence of int, dict or "auto", default=1',
     "bounds": "tuple of (float or None, float or None), default=(None, None)",
     "max_splits": "int, optional",
-    "min_group_size": "int, default=1",
+    "min_group_size": "int or float, default=1",
+    "interaction_cst": '{"no_interactions", "pairwise"} or sequence of sets of columns, optional',
     "solver": '{"auto", "implicit", "dag"}, default="auto"',
     "weight_type": '{"auto", "frequency", "relative"}, default="auto"',
     "n_bags": "int, default=10",
@@ -36,7 +38,9 @@ _PARTS = {
     + """
 rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
     As in `IsotonicPath.predict`.""",
-    "ensemble_options": _as_in("fit_ensemble", "weight_type monotonic_cst bounds n_bags random_state n_jobs progress"),
+    "ensemble_options": _as_in(
+        "fit_ensemble", "weight_type monotonic_cst interaction_cst bounds n_bags random_state n_jobs progress"
+    ),
     "cv_options": """cv : int, splitter or iterable, default=5
     As in scikit-learn. An integer does not shuffle, so pass a splitter that does if the rows are sorted.
 validation_loss : Loss or str, optional
@@ -56,6 +60,10 @@ sample_weight : array-like of shape (n,), optional
 **metadata
     Under scikit-learn's metadata routing, what the splitter has asked for by other names.""",
     "ensemble_data": "groups : array-like of shape (n,), optional\n    As in `girp.fit_ensemble`.",
+    "offset": "offset : float or array-like, optional\n    As in `girp.fit_ensemble`.",
+    "rows": "X : array-like or data frame of shape (m, d)\n    As in `IsotonicPath.predict`.",
+    "returns_chances": "\nReturns\n-------\nndarray of shape (m, 2)\n    One column for each of `classes_`.",
+    "returns_classes": "\nReturns\n-------\nndarray of shape (m,)\n    Members of `classes_`.",
     "returns_self": "\nReturns\n-------\nself\n    The fitted estimator.",
     "features": _FEATURES,
     "attributes": f"""path_ : IsotonicPath
@@ -69,11 +77,11 @@ step_ : int
 
 
 def with_shared_docs(cls: Class) -> Class:
-    """Replace each line of the form ``{part}`` in the docstrings of a class and of its `fit`."""
+    """Replace each line of the form ``{part}`` in the docstrings of a class and of its methods."""
 
     def fill(line: re.Match[str]) -> str:
         return textwrap.indent(_PARTS[line[2]], line[1])
 
-    for owner in (cls, vars(cls)["fit"]):
+    for owner in (cls, *filter(inspect.isfunction, vars(cls).values())):
         owner.__doc__ = owner.__doc__ and re.sub(r"(?m)^( *)\{(\w+)\}$", fill, owner.__doc__)
     return cls

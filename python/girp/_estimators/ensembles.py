@@ -3,7 +3,8 @@
 import dataclasses
 from typing import Any, Self
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from girp._ensemble import fit_ensemble
@@ -11,27 +12,45 @@ from girp._estimators.base import Regressor, keep_features, open_matrix, open_ro
 from girp._estimators.classes import BinaryClassifier, read_classes
 from girp._estimators.docs import with_shared_docs
 from girp._losses.base import Loss
-from girp._typing import Floats, TableLike
+from girp._typing import AnyArray, Floats, TableLike
 
 
+@with_shared_docs
 @parameters
 class _EnsembleEstimator(BaseEstimator):  # type: ignore[misc]
     weight_type: str = "auto"
     monotonic_cst: Any = 1
+    interaction_cst: Any = None
     bounds: tuple[float | None, float | None] = (None, None)
     n_bags: int = 10
     random_state: Any = 0
     n_jobs: int | None = None
     progress: Any = False
 
-    def _fit(self, X: TableLike, y: TableLike, loss: Loss | str, sample_weight: TableLike, groups: TableLike) -> None:
+    def _fit(self, X: TableLike, y: TableLike, loss: Loss | str, **data: TableLike) -> None:
         options = {name: getattr(self, name) for name in _EnsembleEstimator._get_param_names()}
-        self.ensemble_ = fit_ensemble(open_matrix(X), y, loss, sample_weight=sample_weight, groups=groups, **options)
+        self.ensemble_ = fit_ensemble(open_matrix(X), y, loss, **data, **options)
         keep_features(self, self.ensemble_.monotonic_cst, self.ensemble_.feature_names)
 
-    def _predict(self, X: TableLike) -> Floats:
+    def _predict(self, X: TableLike, offset: TableLike) -> Floats:
         check_is_fitted(self)
-        return self.ensemble_.predict(open_rows(self, self.ensemble_._schema, X))
+        return self.ensemble_.predict(open_rows(self, self.ensemble_._schema, X), offset=offset)
+
+    def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None, *, offset: TableLike = None) -> float:
+        """Return the accuracy of a classifier, or the R² of a regressor.
+
+        Parameters
+        ----------
+        {data}
+        {offset}
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        metric = accuracy_score if is_classifier(self) else r2_score
+        return float(metric(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -65,33 +84,44 @@ class GIRPEnsembleRegressor(Regressor, _EnsembleEstimator):
 
     loss: Loss | str = dataclasses.field(default="squared", kw_only=False)
 
-    def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None) -> Self:
+    def fit(
+        self,
+        X: TableLike,
+        y: TableLike,
+        sample_weight: TableLike = None,
+        groups: TableLike = None,
+        *,
+        offset: TableLike = None,
+    ) -> Self:
         """Fit the ensemble.
 
         Parameters
         ----------
         {data}
         {ensemble_data}
+        {offset}
         {returns_self}
         """
-        self._fit(X, y, self.loss, sample_weight, groups)
+        self._fit(X, y, self.loss, sample_weight=sample_weight, groups=groups, offset=offset)
         warn_if_column(y)
         return self
 
-    def predict(self, X: TableLike) -> Floats:
+    def predict(self, X: TableLike, *, offset: TableLike = None) -> Floats:
         """Predict new rows.
 
         Parameters
         ----------
-        X : array-like or data frame of shape (m, d)
-            As in `IsotonicEnsemble.predict`.
+        {rows}
+        {offset}
 
         Returns
         -------
         ndarray of shape (m,)
             The predictions.
         """
-        return self._predict(X)
+        return self._predict(X, offset)
+
+    score = _EnsembleEstimator.score
 
 
 @with_shared_docs
@@ -116,20 +146,50 @@ class GIRPEnsembleClassifier(BinaryClassifier, _EnsembleEstimator):
     array([False,  True])
     """
 
-    def fit(self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None) -> Self:
+    def fit(
+        self,
+        X: TableLike,
+        y: TableLike,
+        sample_weight: TableLike = None,
+        groups: TableLike = None,
+        *,
+        offset: TableLike = None,
+    ) -> Self:
         """Fit the ensemble.
 
         Parameters
         ----------
         {data}
         {ensemble_data}
+        {offset}
         {returns_self}
         """
         classes, higher, outcomes = read_classes(y, sample_weight)
         warn_if_column(y)
-        self._fit(X, outcomes, "bernoulli", sample_weight, groups)
+        self._fit(X, outcomes, "bernoulli", sample_weight=sample_weight, groups=groups, offset=offset)
         self.classes_, self._higher_class = classes, higher
         return self
 
-    def _predict_chances(self, X: TableLike) -> Floats:
-        return self._predict(X)
+    def predict_proba(self, X: TableLike, *, offset: TableLike = None) -> Floats:
+        """Predict the probability of each class.
+
+        Parameters
+        ----------
+        {rows}
+        {offset}
+        {returns_chances}
+        """
+        return self._both_chances(self._predict(X, offset))
+
+    def predict(self, X: TableLike, *, offset: TableLike = None) -> AnyArray:
+        """Predict the likelier class; at even odds, the lower.
+
+        Parameters
+        ----------
+        {rows}
+        {offset}
+        {returns_classes}
+        """
+        return self._likelier_class(self._predict(X, offset))
+
+    score = _EnsembleEstimator.score

@@ -68,6 +68,15 @@ class Encoding:
             raise ValueError(f"{where} has no time zone in some row, but has one in training; give every row its zone")
         return self._encode_wide(column.values) if len(self.levels) else column.values.real
 
+    def decode(self, values: Floats) -> AnyArray:
+        """Return encoded values, none missing, in the caller's terms. Times are exact to the microsecond."""
+        if self.labels:
+            return np.array(self.labels, object)[values.astype(np.intp)]
+        if self.kind in ("dates", "durations"):
+            ticks = np.round(values * 1e6).astype(np.int64) + round(self.origin) * 10**6
+            return ticks.astype("M8[us]" if self.kind == "dates" else "m8[us]")
+        return values + self.origin
+
     def _encode_labels(self, column: Column, where: str, is_ordered: bool) -> Floats:
         if column.labels == self.labels:
             return column.values

@@ -43,6 +43,20 @@ def read_real(value: Any, argument: str) -> float:
     return number
 
 
+def read_flag(value: Any, argument: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{argument} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def read_seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.RandomState):
+        return int.from_bytes(random_state.bytes(8))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int.from_bytes(np.random.default_rng(random_state).bytes(8))
+    return read_count(random_state, "random_state", 0)
+
+
 def read_choice(value: Any, argument: str, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{argument} must be one of {', '.join(map(repr, choices))}, got {value!r}")

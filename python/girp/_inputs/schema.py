@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from girp._inputs.columns import float_bits, refuse_missing
 from girp._inputs.encoding import Encoding, read_labels
 from girp._inputs.labels import Label, are_positions, find_names
+from girp._inputs.options import is_integer
 from girp._inputs.table import Table, open_table
 from girp._storage.records import require
 from girp._typing import Floats, Record, TableLike
@@ -33,11 +34,26 @@ class Schema:
     names: tuple[Label, ...] | None
     encodings: tuple[Encoding, ...]
     codes: tuple[int, ...]
+    # The name of `y`, for plots.
+    response: str | None = None
 
     @property
     def shapes(self) -> list[int]:
         """The codes as an additive model takes them, with 2 for a category."""
         return [code or 2 * bool(encoding.labels) for code, encoding in zip(self.codes, self.encodings, strict=True)]
+
+    @property
+    def titles(self) -> tuple[Label, ...]:
+        """The name of each column, or else its position."""
+        return self.names or tuple(range(len(self.codes)))
+
+    def find(self, wanted: Any, argument: str) -> int:
+        """Return the position of a column that is given by its name or its position."""
+        if wanted in self.titles:
+            return self.titles.index(wanted)
+        if is_integer(wanted) and -len(self.codes) <= wanted < len(self.codes):
+            return int(wanted) % len(self.codes)
+        raise ValueError(f"{argument} has {wanted!r}, but the columns are {list(self.titles)}")
 
     @property
     def is_line(self) -> bool:
@@ -110,8 +126,8 @@ class Schema:
         return list(range(n_columns))
 
     def to_record(self) -> Record:
-        columns = zip(self.encodings, self.codes, strict=True)
-        return {"names": self.names, "columns": [encoding.to_record() | {"code": code} for encoding, code in columns]}
+        columns = [own.to_record() | {"code": code} for own, code in zip(self.encodings, self.codes, strict=True)]
+        return {"names": self.names, "columns": columns, "response": self.response}
 
     @classmethod
     def from_record(cls, record: Record) -> "Schema":
@@ -119,4 +135,6 @@ class Schema:
         require(codes and all(type(code) is int and abs(code) <= 1 for code in codes), "a code is not valid")
         names = None if record["names"] is None else read_labels(record["names"])
         require(names is None or len(names) == len(codes), "names do not match the columns")
-        return cls(names, tuple(map(Encoding.from_record, record["columns"])), codes)
+        return cls(
+            names, tuple(map(Encoding.from_record, record["columns"])), codes, str(record.get("response") or "") or None
+        )

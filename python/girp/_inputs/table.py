@@ -151,8 +151,8 @@ def _fields(row: Any) -> tuple[tuple[Any, ...], Sequence[Any]] | None:
         return tuple(row.index), list(row.to_numpy())
     if isinstance(row, Sequence) and hasattr(row, "_fields"):
         return tuple(row._fields), row
-    if isinstance(row, Mapping | Sequence) and hasattr(row, "keys") and row:
-        return (names := tuple(row.keys())), [row[name] for name in names]  # type: ignore[index]
+    if hasattr(row, "keys") and issubclass(type(row), Mapping | Sequence) and row:
+        return (names := tuple(row.keys())), [row[name] for name in names]
     return _fields(dataclasses.asdict(row)) if dataclasses.is_dataclass(row) and not isinstance(row, type) else None
 
 

@@ -160,7 +160,7 @@ pub fn find_falling(
     threads: usize,
 ) -> PyResult<Vec<bool>> {
     let (py, matrix, shapes) = (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes));
-    let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()? };
+    let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()?, offsets: &[] };
     let found = Watch::new(matrix.len(), threads)
         .run(py, |runtime| gam::find_directions(data, kernel.objective(), interval(bounds), runtime))?;
     Ok(found.into_iter().map(|shape| shape == Shape::Falling).collect())

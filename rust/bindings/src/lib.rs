@@ -7,6 +7,7 @@ mod additive;
 mod distribution;
 mod ensemble;
 mod fit;
+mod inference;
 mod loss;
 mod order;
 mod path;
@@ -34,9 +35,10 @@ mod _core {
     #[pymodule_export]
     use super::{
         additive::{Additive, find_falling},
-        distribution::{Predictor, fit_distribution},
+        distribution::{Bands, Steps, choose_thresholds, fit_chances, index_by_cell, pack_chances},
         ensemble::Ensemble,
         fit::{distinct_samples, fit, pool},
+        inference::{confidence_limits, count_as_good},
         loss::Kernel,
         order::{DominanceIndex, Order},
         path::{Tree, apply_rule},

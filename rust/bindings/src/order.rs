@@ -82,6 +82,11 @@ impl Order {
         matrix.into_pyarray(nodes.py()).reshape([nodes.len(), self.points()?.n_columns()])
     }
 
+    /// For each row, whether some node equals it in all the unordered columns.
+    fn has_strata<'py>(&self, matrix: PyReadonlyArray2<'py, f64>) -> PyResult<Array<'py, bool>> {
+        Ok(self.points()?.has_strata(row_major(&matrix)?).into_pyarray(matrix.py()))
+    }
+
     /// The distinct values of a column, ascending.
     fn levels<'py>(&self, py: Python<'py>, column: usize) -> PyResult<Array<'py, f64>> {
         Ok(self.points()?.levels(column).map_err(to_exception)?.into_pyarray(py))

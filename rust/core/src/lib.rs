@@ -5,7 +5,7 @@
 //! gains most by moving. The splits form a tree, which [`path`] reads as a sequence of models.
 //! [`gam`] fits the smooth models that predict between the training points, [`boost`] adds trees to one to
 //! make an ensemble, and [`model`] predicts from both.
-//! [`distribution`] fits the whole distribution of the response.
+//! [`distribution`] fits the whole distribution of the response, and [`inference`] says how sure a fit is.
 //!
 //! ```
 //! use girp_core::order::{Direction, Order, Points};
@@ -28,6 +28,7 @@ pub mod distribution;
 mod error;
 mod fit;
 pub mod gam;
+pub mod inference;
 pub mod loss;
 pub mod memory;
 pub mod model;

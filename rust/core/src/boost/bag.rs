@@ -9,6 +9,7 @@ use super::fading::fade;
 use super::folds::random_window;
 use super::grower::{Grower, Plan};
 use super::histogram::{Member, SHARED_SAMPLES, Units};
+use super::interactions::Interactions;
 use super::leaves;
 use super::settings::{LEAVES_PER_ROOT, WINDOW};
 use crate::gam::{Backfit, Bend, Feature, Linearized, WorkingLoss};
@@ -25,6 +26,7 @@ pub(super) struct Training<'a> {
     /// The first ones are those of the columns' axes, in the same order.
     pub features: &'a [Feature],
     pub columns: &'a Columns,
+    pub interactions: &'a Interactions,
 }
 
 /// Some rounds that every bag runs before the samples left out are consulted.
@@ -59,7 +61,7 @@ impl Bag {
 
     /// Adds one tree for each round of the `batch`.
     pub fn boost(&mut self, batch: Batch, training: Training, workers: &Workers) -> Result<()> {
-        let (Training { loss, columns, .. }, n_parts) = (training, batch.n_parts);
+        let (Training { loss, columns, interactions, .. }, n_parts) = (training, batch.n_parts);
         let (mut grower, mut boxes) = (Grower::default(), Boxes::default());
         let max_leaves = ((LEAVES_PER_ROOT * (loss.len() as f64).sqrt()) as usize).clamp(MIN_LEAVES, MAX_LEAVES);
         for (round, &rate) in batch.rates.iter().enumerate() {
@@ -72,7 +74,7 @@ impl Bag {
             };
             self.list_members(window, &parts, units, &mut grower.members);
             let (splits, totals) =
-                grower.grow(&Plan { columns, units, max_leaves, n_parts }, &mut self.rng, workers)?;
+                grower.grow(&Plan { columns, interactions, units, max_leaves, n_parts }, &mut self.rng, workers)?;
             let mut tree = Tree { values: vec![0.0; totals.len()], splits };
             boxes.describe(&tree, &columns.axes);
             let steps = leaves::steps(&totals, units, loss.inverse_link.link, &boxes.order(&columns.axes), workers)?;
@@ -145,7 +147,8 @@ mod tests {
             start.improve(&features, &loss.without(0..200), false, workers)?;
             let mut bag = Bag::new(start, &Vec::from_iter(0..200), Rng::with_seed(0));
             let batch = Batch { rates: &[0.2; 5], bend: &Bend::identity(), n_parts: 1 };
-            let training = Training { loss: &loss, features: &features, columns: &columns };
+            let training =
+                Training { loss: &loss, features: &features, columns: &columns, interactions: &Interactions::Any };
             (0..8).try_for_each(|_| bag.boost(batch, training, workers)).map(|()| bag)
         });
         (bag, features, columns)

@@ -6,6 +6,7 @@ use fastrand::Rng;
 
 use super::columns::Columns;
 use super::histogram::{self, Member, Sums, Units};
+use super::interactions::Interactions;
 use super::settings::COLUMN_SHARE;
 use super::splitting::{Candidate, Splitter};
 use crate::model::{Rule, Split};
@@ -15,6 +16,8 @@ struct Node {
     /// Its place among the members.
     range: Range<usize>,
     total: Sums,
+    /// The columns split on the way to it.
+    used: Vec<usize>,
     histogram: Vec<Sums>,
     candidate: Option<Candidate>,
     /// The axis and rule of its split, and its left child. The right one comes next.
@@ -37,6 +40,7 @@ pub(super) struct Grower {
 pub(super) struct Plan<'a> {
     pub columns: &'a Columns,
     pub units: Units,
+    pub interactions: &'a Interactions,
     pub max_leaves: usize,
     pub n_parts: usize,
 }
@@ -49,15 +53,18 @@ impl Grower {
         let stand_in = self.members[rng.usize(..self.members.len())].sample;
         let splitter = Splitter { columns, units, stand_in, whole: &whole };
         let mut axes: Vec<usize> = (0..columns.axes.len()).collect();
-        let n_axes = (axes.len() as f64 * COLUMN_SHARE).ceil() as usize;
-        let mut node = |range: Range<usize>, total, histogram: Vec<Sums>| {
+        let mut allowed = Vec::new();
+        let mut node = |range: Range<usize>, total, histogram: Vec<Sums>, used: Vec<usize>| {
             rng.shuffle(&mut axes);
+            allowed.clear();
+            allowed.extend(axes.iter().filter(|&&axis| plan.interactions.allow(&used, columns.axes[axis].column)));
             // The children of the last split have no histograms.
-            let candidate =
-                splitter.best(&histogram, total, &axes[..if histogram.is_empty() { 0 } else { n_axes }], rng);
-            Node { range, total, histogram, candidate, split: None }
+            let n_axes = if histogram.is_empty() { 0 } else { (allowed.len() as f64 * COLUMN_SHARE).ceil() as usize };
+            let candidate = splitter.best(&histogram, total, &allowed[..n_axes], rng);
+            Node { range, total, used, histogram, candidate, split: None }
         };
-        let mut nodes = vec![node(0..self.members.len(), whole[columns.span(0)].iter().sum(), whole.clone())];
+        let mut nodes =
+            vec![node(0..self.members.len(), whole[columns.span(0)].iter().sum(), whole.clone(), Vec::new())];
         for n_leaves in 2..=plan.max_leaves {
             let open = nodes.iter().enumerate().filter_map(|(number, node)| Some((number, node.candidate?)));
             let Some((number, found)) = open.max_by(|a, b| a.1.gain.total_cmp(&b.1.gain)) else { break };
@@ -77,7 +84,9 @@ impl Grower {
             (parent.candidate, parent.split) = (None, Some((found.axis as u16, rule, left_child)));
             let totals = [left_total, parent.total - left_total];
             let children = ranges.into_iter().zip(totals).zip(histograms);
-            nodes.extend(children.map(|((range, total), histogram)| node(range, total, histogram)));
+            let mut used = std::mem::take(&mut parent.used);
+            used.extend(Some(columns.axes[found.axis].column).filter(|column| !used.contains(column)));
+            nodes.extend(children.map(|((range, total), histogram)| node(range, total, histogram, used.clone())));
         }
         let histograms = nodes.iter_mut().map(|node| std::mem::take(&mut node.histogram));
         self.spare_histograms.extend(histograms.filter(|histogram| !histogram.is_empty()));
@@ -157,7 +166,7 @@ mod tests {
         let (mut grower, mut rng) = (Grower::default(), Rng::with_seed(0));
         for max_leaves in [2, 9, 64] {
             grower.members = (0..2000).map(member).collect();
-            let plan = Plan { columns: &columns, units, max_leaves, n_parts: 1 };
+            let plan = Plan { columns: &columns, interactions: &Interactions::Any, units, max_leaves, n_parts: 1 };
             let (splits, totals) = with_workers(|workers| grower.grow(&plan, &mut rng, workers));
             let (tree, mut expected) = (Tree { splits, values: vec![0.0; max_leaves] }, vec![0; max_leaves]);
             (0..2000)

@@ -13,7 +13,9 @@ mod fading;
 mod folds;
 mod grower;
 mod histogram;
+mod interactions;
 mod leaves;
+mod marginals;
 mod opposition;
 mod rounds;
 mod samples;
@@ -26,6 +28,7 @@ use fastrand::Rng;
 
 use self::bag::Training;
 use self::columns::Columns;
+pub use self::interactions::Interactions;
 use self::rounds::{Boosted, Budget};
 use self::samples::Samples;
 pub use self::samples::WeightType;
@@ -33,8 +36,8 @@ use self::settings::MAX_ROUNDS;
 use self::validation::Validation;
 use crate::error::require;
 use crate::gam::{Data, Feature, WorkingLoss};
-use crate::loss::{Interval, Link, Objective};
-use crate::model::{Additive, Ensemble, InverseLink, Trees};
+use crate::loss::{Interval, Objective};
+use crate::model::{Additive, Ensemble, InverseLink, Marginal, Tables, Trees};
 use crate::{Result, Runtime, Workers, memory};
 
 /// How the rows are divided among the bags.
@@ -68,9 +71,11 @@ pub fn fit_ensemble(
     objective: Objective,
     [supported, bounds]: [Interval; 2],
     bagging: Bagging,
+    interactions: &Interactions,
     runtime: &Runtime,
 ) -> Result<Fitted> {
     let has_groups = bagging.groups.is_none_or(|groups| groups.len() == data.y.len());
+    require([0, data.y.len()].contains(&data.offsets.len()), "there must be one offset for each row")?;
     require(bagging.n_bags > 0 && has_groups, "the bags or the groups are not valid")?;
     memory::ensure(bagging.n_bags.saturating_mul(24 * data.y.len() + 4096 * data.shapes.len()))?;
     objective.share(runtime, |objective, workers| {
@@ -85,9 +90,14 @@ pub fn fit_ensemble(
         let groups = bagging.groups.map(|groups| samples.by_group(groups, workers));
         let mut loss = WorkingLoss::new(objective, &samples.samples, within, workers)?;
         loss.groups = groups.as_ref();
+        if !data.offsets.is_empty() {
+            loss.offsets = samples.rows.iter().map(|&row| data.offsets[row as usize]).collect();
+            loss.move_origin(balance::origin(&loss, workers)?);
+        }
         let values_of = |column| samples.rows.iter().map(|&row| data.oriented(row, column)).collect();
         let features = Feature::of_columns(data.shapes, values_of, &loss.weights, workers)?;
-        let problem = Problem { data, samples: &samples, loss: &loss, bounds };
+        let marginals = marginals::summarize(&features, &data, samples.rows[0]);
+        let problem = Problem { data, samples: &samples, loss: &loss, bounds, interactions, marginals };
         if loss.is_settled() || features.is_empty() {
             return problem.constant();
         }
@@ -102,25 +112,28 @@ struct Problem<'a> {
     samples: &'a Samples,
     loss: &'a WorkingLoss<'a>,
     bounds: Interval,
+    interactions: &'a Interactions,
+    marginals: Vec<Marginal>,
 }
 
 impl Problem<'_> {
-    fn constant(&self) -> Result<Fitted> {
-        let origin = self.loss.center;
-        let range = confine(Interval { low: origin, high: origin }, self.bounds);
-        let inverse_link = InverseLink { link: Link::Identity, origin, unit: 1.0, range };
-        let model = Ensemble::new(Additive::constant(self.data.shapes, 0.0)?, Trees::default(), inverse_link)?;
+    fn constant(self) -> Result<Fitted> {
+        let own = self.loss.inverse_link;
+        let fit = if self.loss.offsets.is_empty() { self.loss.center } else { own.link.invert(own.origin) };
+        let inverse_link = InverseLink { range: confine(Interval { low: fit, high: fit }, self.bounds), ..own };
+        let model =
+            Ensemble::new(Additive::constant(self.data.shapes, 0.0)?, Trees::default(), inverse_link, self.marginals)?;
         let out_of_bag = vec![f64::NAN; self.data.y.len()];
         Ok(Fitted { model, out_of_bag, opposed_columns: Vec::new(), is_cut_short: false })
     }
 
-    fn fit(&self, mut features: Vec<Feature>, n_bags: usize, mut rng: Rng, workers: &Workers) -> Result<Fitted> {
-        let Self { data, samples, loss, bounds } = *self;
+    fn fit(self, mut features: Vec<Feature>, n_bags: usize, mut rng: Rng, workers: &Workers) -> Result<Fitted> {
+        let Self { data, samples, loss, bounds, interactions, .. } = self;
         let pilot = start::fit_pilot(&mut features, loss, &mut rng, workers)?;
         let opposed_columns = opposition::opposed_columns(&features, &pilot, loss)?;
         let columns = Columns::new(&features, data.shapes);
         let left_out = folds::leave_out(&loss.y, loss.groups, n_bags, &mut rng);
-        let training = Training { loss, features: &features, columns: &columns };
+        let training = Training { loss, features: &features, columns: &columns, interactions };
         let starts = start::fit_starts(pilot, training, &left_out, &mut rng, workers)?;
         let validation = Validation::new(loss, &left_out);
         let budget = Budget { rounds: MAX_ROUNDS, progress: 1.0 - start::PROGRESS };
@@ -131,21 +144,46 @@ impl Problem<'_> {
             return Ok(Fitted { opposed_columns, ..self.constant()? });
         }
 
-        // The saved curves run between the bins' centres, so the balance is struck on their values and not the bins'.
-        let start = start::to_model(&best.start, &features, data.shapes, loss, share)?;
-        let mut terms = vec![0.0; data.y.len()];
-        start.add_terms(data.matrix, &mut terms);
+        let (mut start, mut intercept) = start::to_model(&best.start, &features, data.shapes, loss, share)?;
+        let mut trees = Trees::new(data.shapes, columns.axes, trees)?;
         best.start.sum_terms(&features, loss.len());
-        let of_trees = best.scores.iter().zip(&best.start.scores).map(|(score, of_start)| score - of_start);
-        let predictors: Vec<f64> =
-            samples.rows.iter().zip(of_trees).map(|(&row, sum)| start.apply_link(terms[row as usize] + sum)).collect();
-        let mut inverse_link = loss.inverse_link;
-        inverse_link.origin += inverse_link.unit * balance::shift(&predictors, loss, workers)?;
+        let mut of_trees: Vec<f64> =
+            best.scores.iter().zip(&best.start.scores).map(|(all, of_start)| all - of_start).collect();
+        if *interactions == Interactions::AtMost(1) {
+            let (terms, mean) =
+                marginals::fold(&start, &std::mem::take(&mut trees), &features, &self.marginals, data.shapes);
+            (start, intercept) = (Additive::new(data.shapes, terms, Tables::default(), None)?, intercept + mean);
+            of_trees.fill(0.0);
+        }
+        // Holding a sum within the range of the responses would make its terms interact, so a limited model is not held.
+        let is_held = *interactions == Interactions::Any;
+        let (mut inverse_link, mut terms) = (loss.own_inverse_link(is_held), vec![0.0; data.y.len()]);
+
+        // The saved curves run between the bins' centres, so the balance is struck on their values and not the bins'.
+        start.add_terms(data.matrix, &mut terms);
+        let predictor = |(&row, sum): (&u32, f64)| match terms[row as usize] + sum {
+            score if is_held => start.apply_link(score),
+            score => share * (intercept + score),
+        };
+        let predictors: Vec<f64> = samples.rows.iter().zip(of_trees).map(predictor).collect();
+        inverse_link.origin += inverse_link.unit * balance::shift(&predictors, inverse_link, loss, workers)?;
         inverse_link.range = confine(inverse_link.range, bounds);
 
-        let mut out_of_bag = samples.mean_by_row(&best.out_of_bag.predictors, &validation.loss.weights);
-        out_of_bag.iter_mut().filter(|mean| !mean.is_nan()).for_each(|mean| *mean = inverse_link.fit(share * *mean));
-        let model = Ensemble::new(start, Trees::new(data.shapes, columns.axes, trees)?, inverse_link)?;
+        // The bags were judged by their bins. A row's place within its bins moves it here as it does in the model.
+        let (bend, limits) = (&best.start.bend, if is_held { loss.own_limits() } else { Interval::ALL });
+        let binned = bend.predictors(&best.scores);
+        let unseen = best.out_of_bag.predictors.iter().zip(binned).zip(predictors);
+        let unseen: Vec<f64> = unseen
+            .map(|((unseen, binned), exact)| exact + share * (limits.clamp(*unseen) - limits.clamp(binned)))
+            .collect();
+        let mut out_of_bag = samples.mean_by_row(&unseen, &validation.loss.weights);
+        out_of_bag.iter_mut().filter(|mean| !mean.is_nan()).for_each(|mean| *mean = inverse_link.fit(*mean));
+        if !is_held {
+            start = Additive::new(data.shapes, start.terms().to_vec(), Tables::default(), None)?;
+            inverse_link.unit *= share;
+            inverse_link.origin += inverse_link.unit * intercept;
+        }
+        let model = Ensemble::new(start, trees, inverse_link, self.marginals)?;
         Ok(Fitted { model, out_of_bag, opposed_columns, is_cut_short })
     }
 }

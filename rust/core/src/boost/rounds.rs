@@ -124,6 +124,7 @@ fn rate(round: usize) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::boost::Interactions;
     use crate::boost::columns::Columns;
     use crate::boost::folds::leave_out;
     use crate::gam::testing::{Table, with_workers};
@@ -135,8 +136,10 @@ mod tests {
         let (table, mut rng) = (Table::random(2000, &[Free, Free], 0.5, signal), Rng::with_seed(0));
         let (loss, features) = table.prepare(&Squared);
         let (columns, left_out) = (Columns::new(&features, &table.shapes), leave_out(&loss.y, None, FOLDS, &mut rng));
-        let (training, starts) =
-            (Training { loss: &loss, features: &features, columns: &columns }, vec![Backfit::constant(&loss); FOLDS]);
+        let (training, starts) = (
+            Training { loss: &loss, features: &features, columns: &columns, interactions: &Interactions::Any },
+            vec![Backfit::constant(&loss); FOLDS],
+        );
         let (validation, budget) = (Validation::new(&loss, &left_out), Budget { rounds, progress: 1.0 });
         let Boosted { best, trees, is_cut_short } =
             with_workers(|workers| boost(starts, training, &validation, budget, rng, workers));

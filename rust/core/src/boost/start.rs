@@ -6,6 +6,7 @@ use fastrand::Rng;
 
 use super::bag::Training;
 use super::folds::random_window;
+use super::interactions::Interactions;
 use super::rounds::{Budget, boost};
 use super::settings::{FOLDS, RATE_DOUBLING, WINDOW};
 use super::validation::Validation;
@@ -44,6 +45,10 @@ pub(super) fn fit_starts(
     let loss = training.loss;
     let mut starts = improve(vec![Backfit::constant(loss); left_out.len()], training, left_out, rng, workers)?;
     workers.advance(PROGRESS / 4.0);
+    // A bend makes every effect depend on every other.
+    if *training.interactions != Interactions::Any {
+        return Ok(starts);
+    }
     let everything = Validation::new(loss, left_out);
     let mean = |sample: usize| starts.iter().map(|start| start.scores[sample]).sum::<f64>() / starts.len() as f64;
     let unbent = everything.score((0..loss.len()).map(mean).collect())?;
@@ -99,14 +104,14 @@ fn window(features: &[Feature], loss: &WorkingLoss, rng: &mut Rng) -> Range<usiz
     random_window(loss.len(), wanted, rng)
 }
 
-/// The `fit` as a model, whose link gives this `share` of the predictor.
+/// The `fit` as a model, whose link gives this `share` of the predictor; and the intercept that the link adds.
 pub(super) fn to_model(
     fit: &Backfit,
     features: &[Feature],
     shapes: &[Shape],
     loss: &WorkingLoss,
     share: f64,
-) -> Result<Additive> {
+) -> Result<(Additive, f64)> {
     let (mut terms, mut intercept) = (Vec::new(), fit.intercept);
     for (Feature { column, smoother, has_missing, .. }, estimate) in features.iter().zip(&fit.estimates) {
         let (bins, effects, shape) = (&smoother.bins, &estimate.effects, shapes[*column]);
@@ -119,9 +124,9 @@ pub(super) fn to_model(
         terms.push(smoother.to_term(*column, curve.oriented(shape), missing - level));
         intercept += level;
     }
-    let bend = fit.bend.to_curve(loss.limits);
+    let bend = fit.bend.to_curve(loss.own_limits());
     let link = Curve::through(bend.points().map(|(score, predictor)| (score - intercept, share * predictor)));
-    Additive::new(shapes, terms, Tables::default(), Some(link))
+    Ok((Additive::new(shapes, terms, Tables::default(), Some(link))?, intercept))
 }
 
 #[cfg(test)]
@@ -141,10 +146,11 @@ mod tests {
             let pilot = fit_pilot(&mut features, &loss, &mut rng, workers)?;
             let (columns, left_out) =
                 (Columns::new(&features, &table.shapes), leave_out(&loss.y, None, FOLDS, &mut rng));
-            let training = Training { loss: &loss, features: &features, columns: &columns };
+            let training =
+                Training { loss: &loss, features: &features, columns: &columns, interactions: &Interactions::Any };
             Ok(fit_starts(pilot, training, &left_out, &mut rng, workers)?.remove(0))
         });
-        let model = to_model(&start, &features, &table.shapes, &loss, 1.0).unwrap();
+        let (model, _) = to_model(&start, &features, &table.shapes, &loss, 1.0).unwrap();
         let predictors = model.predict(&table.matrix, &crate::Runtime::inline()).unwrap();
         (
             !start.bend.is_identity(),

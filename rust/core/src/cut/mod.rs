@@ -38,7 +38,7 @@ pub type Cost = i128;
 pub trait CutSolver: Send {
     /// Marks in `upper` the smallest of the upper sets of `nodes` with the least total cost.
     ///
-    /// `nodes` is ascending and holds every node that lies between two of its members. `costs` and `upper`
+    /// `nodes` is ascending. On a graph it holds every node that lies between two of its members. `costs` and `upper`
     /// have one entry for each of them.
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()>;
 }

@@ -74,9 +74,21 @@ pub fn fit(
     options: &Options,
     runtime: &Runtime,
 ) -> Result<Fit> {
+    fit_nodes(order, order.node_of_row(), [y, weights], objective, options, runtime)
+}
+
+/// The same for other rows than the order's own, given the node of each.
+pub(crate) fn fit_nodes(
+    order: Order,
+    node_of_row: &[u32],
+    [y, weights]: [&[f64]; 2],
+    objective: Objective,
+    options: &Options,
+    runtime: &Runtime,
+) -> Result<Fit> {
     let Interval { low, high } = options.bounds;
     require(low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY, "bounds allow no fit")?;
-    let mut samples = Samples::new(order.node_of_row(), order.n_nodes(), y, weights, runtime)?;
+    let mut samples = Samples::new(node_of_row, order.n_nodes(), y, weights, runtime)?;
     let threads = runtime.run(|workers| Ok(workers.count()))?;
     memory::ensure(BYTES_PER_ROW * y.len())?;
     let method = Method::for_order(order, options.solver);

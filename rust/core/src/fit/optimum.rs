@@ -7,11 +7,18 @@ use crate::{Result, Workers};
 
 /// Cuts are made this far above a group's mean, as a fraction of its largest value, so that ties do not split.
 const MARGIN: f64 = 4.0 * f64::EPSILON;
+/// A node with less than this share of its group's weight may move the mean by less than the margin.
+const VERY_LIGHT: f64 = 1e-7;
 
 /// What the caller knows of the optimum, which spares cuts.
 pub(crate) trait Shortcuts {
     /// Whether the `values` of `group` already respect the order. It may always say no.
     fn is_isotonic(&self, _group: &[u32], _values: &[f64]) -> bool {
+        false
+    }
+
+    /// Whether the node may be left out, with its value as it is. The others' fits must not depend on it.
+    fn is_settled(&self, _node: u32) -> bool {
         false
     }
 
@@ -29,7 +36,8 @@ pub(crate) fn least_squares(
     shortcuts: &impl Shortcuts,
     workers: &Workers,
 ) -> Result<()> {
-    let mut pending = vec![((0..values.len() as u32).collect::<Vec<_>>(), Interval::ALL)];
+    let unsettled: Vec<u32> = (0..values.len() as u32).filter(|&node| !shortcuts.is_settled(node)).collect();
+    let mut pending = Vec::from_iter((!unsettled.is_empty()).then_some((unsettled, Interval::ALL)));
     while let Some((group, bounds)) = pending.pop() {
         workers.check()?;
         let range = Interval::spanning(group.iter().map(|&node| values[node as usize]));
@@ -40,16 +48,21 @@ pub(crate) fn least_squares(
         let [sum, weight] =
             accurate_sums(&group, |&node| [weights[node as usize] * values[node as usize], weights[node as usize]]);
         let mean = bounds.clamp(range.clamp(sum / weight));
-        let t = mean + MARGIN * range.high.max(-range.low);
-
-        let open: Vec<u32> = group.iter().copied().filter(|&node| shortcuts.is_above(node, t).is_none()).collect();
-        let slopes = || open.iter().map(|&node| weights[node as usize] * (t - values[node as usize]));
-        let scale = Scale::new(slopes().fold(0.0, |largest, slope| slope.abs().max(largest)), open.len());
-        let mut upper = vec![false; open.len()];
-        solver.cut(&open, &slopes().map(|slope| scale.to_cost(slope)).collect::<Vec<_>>(), &mut upper, workers)?;
-        let mut found = upper.into_iter();
-        let is_above = |node: &u32| shortcuts.is_above(*node, t).or_else(|| found.next()) == Some(true);
-        let (above, below): (Vec<u32>, Vec<u32>) = group.iter().copied().partition(is_above);
+        let mut cut_at = |t: f64| -> Result<(Vec<u32>, Vec<u32>)> {
+            let open: Vec<u32> = group.iter().copied().filter(|&node| shortcuts.is_above(node, t).is_none()).collect();
+            let slopes = || open.iter().map(|&node| weights[node as usize] * (t - values[node as usize]));
+            let scale = Scale::new(slopes().fold(0.0, |largest, slope| slope.abs().max(largest)), open.len());
+            let mut upper = vec![false; open.len()];
+            solver.cut(&open, &slopes().map(|slope| scale.to_cost(slope)).collect::<Vec<_>>(), &mut upper, workers)?;
+            let mut found = upper.into_iter();
+            Ok(group.iter().partition(|&&node| shortcuts.is_above(node, t).or_else(|| found.next()) == Some(true)))
+        };
+        let margin = MARGIN * range.high.max(-range.low);
+        let (mut above, mut below) = cut_at(mean + margin)?;
+        // A very light node lowers the mean by less than the margin, so the others do not rise away from it.
+        if above.is_empty() && group.iter().any(|&node| weights[node as usize] < VERY_LIGHT * weight) {
+            (above, below) = cut_at(mean - margin)?;
+        }
         if above.is_empty() || below.is_empty() {
             group.iter().for_each(|&node| values[node as usize] = mean);
         } else {

@@ -19,6 +19,8 @@ pub struct Data<'a> {
     pub y: &'a [f64],
     /// Not negative, and not all zero.
     pub weights: &'a [f64],
+    /// For an ensemble under the logit link, a known part of each row's predictor. Otherwise it is empty.
+    pub offsets: &'a [f64],
 }
 
 impl Data<'_> {
@@ -37,10 +39,13 @@ impl Data<'_> {
         (0..self.shapes.len()).map(in_column).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
     }
 
-    /// Compares by the columns and then by the response.
+    /// Compares by the columns and then by the response and the offset.
     pub(crate) fn compare(&self, first: u32, second: u32) -> Ordering {
         let by_response = || (self.y[first as usize] + 0.0).total_cmp(&(self.y[second as usize] + 0.0));
-        self.compare_columns(first, second).then_with(by_response)
+        let offset = |row: u32| self.offsets.get(row as usize).map_or(0.0, |offset| offset + 0.0);
+        self.compare_columns(first, second)
+            .then_with(by_response)
+            .then_with(|| offset(first).total_cmp(&offset(second)))
     }
 
     /// The rows of positive weight, ascending.

@@ -29,7 +29,7 @@ impl Table {
     }
 
     pub fn data(&self) -> Data<'_> {
-        Data { matrix: &self.matrix, shapes: &self.shapes, y: &self.y, weights: &self.weights }
+        Data { matrix: &self.matrix, shapes: &self.shapes, y: &self.y, weights: &self.weights, offsets: &[] }
     }
 
     pub fn rows(&self) -> impl Iterator<Item = &[f64]> {

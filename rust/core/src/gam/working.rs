@@ -3,6 +3,7 @@
 //! It works on the *predictor*, which is the loss's link of the fit, shifted so that the best constant is 0.
 //! Under the identity link it is also scaled, so that a typical residual is 1.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -73,6 +74,8 @@ pub(crate) struct WorkingLoss<'a> {
     pub n_effective: f64,
     /// The samples of each group, if the noise is shared within groups.
     pub groups: Option<&'a Adjacency>,
+    /// Known parts of the predictors, under the logit link. Empty if there are none.
+    pub offsets: Arc<[f64]>,
     /// The best fit of each sample alone.
     own_fits: Arc<[f64]>,
     /// Whether the link is the log, and every response has one.
@@ -125,6 +128,7 @@ impl<'a> WorkingLoss<'a> {
             weights,
             n_effective,
             groups: None,
+            offsets: Arc::default(),
             own_fits,
             has_logs,
             usual_slope,
@@ -142,7 +146,40 @@ impl<'a> WorkingLoss<'a> {
     pub fn window(&self, range: Range<usize>) -> Self {
         let [y, own_fits, weights] =
             [&self.y, &self.own_fits, &self.weights].map(|list| Arc::from(&list[range.clone()]));
-        Self { n_effective: effective_count(&weights), y, own_fits, weights, ..self.clone() }
+        let offsets = self.offsets.get(range).unwrap_or_default().into();
+        Self { n_effective: effective_count(&weights), y, own_fits, weights, offsets, ..self.clone() }
+    }
+
+    /// Makes this predictor the new zero.
+    pub fn move_origin(&mut self, predictor: f64) {
+        self.inverse_link.origin += self.inverse_link.unit * predictor;
+        self.limits = Interval { low: self.limits.low - predictor, high: self.limits.high - predictor };
+    }
+
+    /// The predictors that some sample's offset brings within the limits.
+    pub fn own_limits(&self) -> Interval {
+        let span = if self.offsets.is_empty() { Interval { low: 0.0, high: 0.0 } } else { Interval::of(&self.offsets) };
+        Interval { low: self.limits.low - span.high, high: self.limits.high - span.low }
+    }
+
+    /// What turns a predictor without its offset into a fit. Unless that `is_held` within the range of the samples' own
+    /// fits, it is kept only clear of the link's poles.
+    pub fn own_inverse_link(&self, is_held: bool) -> InverseLink {
+        let range = match self.inverse_link.link {
+            _ if is_held && self.offsets.is_empty() => self.inverse_link.range,
+            Link::Identity => Interval { low: -f64::MAX, high: f64::MAX },
+            Link::Log => Interval { low: f64::MIN_POSITIVE, high: f64::MAX },
+            Link::Logit => Interval { low: f64::MIN_POSITIVE, high: 1f64.next_down() },
+        };
+        InverseLink { range, ..self.inverse_link }
+    }
+
+    /// The `predictors` of the samples from `first` on, with their offsets.
+    fn with_offsets<'p>(&self, first: usize, predictors: &'p [f64]) -> Cow<'p, [f64]> {
+        match self.offsets.is_empty() {
+            true => predictors.into(),
+            false => predictors.iter().zip(&self.offsets[first..]).map(|(own, offset)| own + offset).collect(),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -166,7 +203,7 @@ impl<'a> WorkingLoss<'a> {
 
     /// The weighted loss of each sample at its predictor.
     pub fn losses(&self, predictors: &[f64]) -> Result<Vec<f64>> {
-        let mut losses = self.objective.formulas().values(&self.fits(predictors), &self.y)?;
+        let mut losses = self.objective.formulas().values(&self.fits(&self.with_offsets(0, predictors)), &self.y)?;
         losses.iter_mut().zip(&*self.weights).for_each(|(loss, weight)| *loss *= weight);
         Ok(losses)
     }
@@ -196,6 +233,7 @@ impl<'a> WorkingLoss<'a> {
     pub fn linearize(&self, first: usize, predictors: &[f64]) -> Result<Linearized> {
         let [y, own_fits, weights] =
             [&self.y, &self.own_fits, &self.weights].map(|list| &list[first..][..predictors.len()]);
+        let predictors = &*self.with_offsets(first, predictors);
         let (mut problem, margin) = match self.likelihood() {
             Some(loss) => (self.fisher_scoring(loss, &self.fits(predictors), y), 0.0),
             None => self.secants(&self.fits(predictors), y, own_fits)?,

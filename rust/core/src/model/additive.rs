@@ -70,13 +70,28 @@ pub enum Term {
 
 impl Term {
     #[inline]
+    fn at_value(&self, x: f64) -> f64 {
+        match *self {
+            Self::Curve { missing, .. } | Self::Offsets { missing, .. } if x.is_nan() => missing,
+            Self::Curve { ref curve, .. } | Self::Pair { ref curve, .. } => curve.at(x),
+            Self::Offsets { ref offsets, .. } => offsets.at_knot(x),
+        }
+    }
+
+    /// Its curve, if it reads this column alone.
+    fn own_curve(&self, wanted: usize) -> Option<&Curve> {
+        match self {
+            Self::Curve { column, curve, .. } | Self::Offsets { column, offsets: curve, .. } if *column == wanted => {
+                Some(curve)
+            }
+            _ => None,
+        }
+    }
+
+    #[inline]
     fn at(&self, row: &[f64]) -> f64 {
         match *self {
-            Self::Curve { column, missing, .. } | Self::Offsets { column, missing, .. } if row[column].is_nan() => {
-                missing
-            }
-            Self::Curve { column, ref curve, .. } => curve.at(row[column]),
-            Self::Offsets { column, ref offsets, .. } => offsets.at_knot(row[column]),
+            Self::Curve { column, .. } | Self::Offsets { column, .. } => self.at_value(row[column]),
             Self::Pair { columns, ref scales, blend, ref curve } => {
                 curve.at(blend.apply(scales[0].at(row[columns[0]]), scales[1].at(row[columns[1]])))
             }
@@ -186,6 +201,19 @@ impl Additive {
             }
             self.tables.add_to(rows, scores);
         }
+    }
+
+    /// The sum of the terms that read only `column`, where that has the value `x`.
+    pub(crate) fn effect(&self, column: usize, x: f64) -> f64 {
+        self.terms.iter().filter(|term| term.own_curve(column).is_some()).map(|term| term.at_value(x)).sum()
+    }
+
+    /// The knots of those terms, ascending.
+    pub(crate) fn knots(&self, column: usize) -> Vec<f64> {
+        let curves = self.terms.iter().filter_map(|term| term.own_curve(column));
+        let mut knots: Vec<f64> = curves.flat_map(Curve::knots).copied().collect();
+        knots.sort_unstable_by(f64::total_cmp);
+        knots
     }
 
     #[inline]

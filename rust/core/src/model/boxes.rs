@@ -73,6 +73,11 @@ impl Boxes {
         }
     }
 
+    /// Each axis that the tree splits, with the word of each bin.
+    pub fn words(&self) -> impl Iterator<Item = (usize, &[u64])> {
+        self.spans.iter().map(|(axis, span)| (*axis, &self.words[span.clone()]))
+    }
+
     /// One leaf lies below another if a row can pass from it to the other by rising in monotone columns.
     pub fn order(&self, axes: &[Axis]) -> LeafOrder {
         if !self.spans.iter().any(|(axis, _)| axes[*axis].shape.is_monotone()) {
@@ -109,7 +114,7 @@ fn narrow<const N: usize>(leaves: &mut [u64], axes: [(&[u64], &[u16]); N]) {
 }
 
 /// The bits that are set, ascending.
-fn members(mut set: u64) -> impl Iterator<Item = usize> + Clone {
+pub(super) fn members(mut set: u64) -> impl Iterator<Item = usize> + Clone {
     std::iter::from_fn(move || {
         let lowest = (set != 0).then(|| set.trailing_zeros() as usize);
         set &= set.wrapping_sub(1);

@@ -32,7 +32,7 @@ fn share_of_way(start: f64, end: f64, x: f64) -> f64 {
 }
 
 #[inline]
-fn interpolate(start: f64, end: f64, along: f64) -> f64 {
+pub(crate) fn interpolate(start: f64, end: f64, along: f64) -> f64 {
     let between = (start + along * (end - start)).max(start.min(end)).min(start.max(end));
     if along == 1.0 { end } else { between }
 }

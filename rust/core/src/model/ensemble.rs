@@ -1,6 +1,6 @@
 //! A fitted ensemble, as a function of rows.
 
-use super::{Additive, Trees};
+use super::{Additive, Marginal, Trees};
 use crate::error::require;
 use crate::loss::{Interval, Link};
 use crate::{Result, Runtime, memory};
@@ -42,15 +42,23 @@ pub struct Ensemble {
     start: Additive,
     trees: Trees,
     inverse_link: InverseLink,
+    marginals: Vec<Marginal>,
 }
 
 impl Ensemble {
-    /// `start` and `trees` must have been made for the same shapes.
-    pub fn new(start: Additive, trees: Trees, inverse_link: InverseLink) -> Result<Self> {
+    /// `start` and `trees` must have been made for the same shapes. Without `marginals` it cannot be explained.
+    pub fn new(start: Additive, trees: Trees, inverse_link: InverseLink, marginals: Vec<Marginal>) -> Result<Self> {
         let InverseLink { origin, unit, range, .. } = inverse_link;
         let is_finite = [origin, unit, range.low, range.high].iter().all(|number| number.is_finite());
         require(is_finite && unit > 0.0 && range.low <= range.high, "the inverse link is not valid")?;
-        Ok(Self { start, trees, inverse_link })
+        let is_whole = [0, start.n_columns()].contains(&marginals.len());
+        require(is_whole && marginals.iter().all(Marginal::is_valid), "the summary of a column is not valid")?;
+        Ok(Self { start, trees, inverse_link, marginals })
+    }
+
+    /// The training values of each column.
+    pub fn marginals(&self) -> &[Marginal] {
+        &self.marginals
     }
 
     /// The additive model.

@@ -35,7 +35,7 @@ impl Axis {
     }
 
     #[inline]
-    pub(super) fn bin(&self, value: f64) -> u16 {
+    pub(crate) fn bin(&self, value: f64) -> u16 {
         let oriented = self.shape.sign() * value;
         let below = self.marks.partition_point(|&mark| mark < oriented);
         let is_other = self.shape == Shape::Category && self.marks.get(below) != Some(&value);

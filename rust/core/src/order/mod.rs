@@ -20,6 +20,7 @@ pub use dag::{Adjacency, Dag, MAX_EDGES};
 pub use index::{Bracket, DominanceIndex};
 pub use neighbours::Neighbours;
 pub use points::{Direction, Points};
+pub(crate) use queries::{Queries, extended_table, extended_width, stratum_of};
 pub(crate) use ranks::rank;
 
 /// The most rows that an order can hold: ranks are 32-bit signed integers.

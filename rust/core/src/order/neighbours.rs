@@ -38,17 +38,22 @@ impl Neighbours {
         for &row in &queries.rows {
             workers.check()?;
             let lowest =
-                dispatch!(Level::new(), simd => lowest_above(simd, &self.sides[side], queries.ranks(side, row)));
+                dispatch!(Level::new(), simd => lowest_above(simd, &self.sides[side], queries.ranks(side, row), None));
             nearest[row as usize] =
                 lowest.into_iter().map(|place| if side == 0 { last - place } else { place }).collect();
         }
         Ok(nearest)
     }
+
+    /// The same for the nodes strictly above a node.
+    pub(crate) fn just_above(&self, node: usize) -> Vec<u32> {
+        dispatch!(Level::new(), simd => lowest_above(simd, &self.sides[1], self.sides[1].point(node), Some(node)))
+    }
 }
 
 /// The points come each after those below it, so a dominator is one of the lowest unless it lies above an earlier one.
 #[inline(always)]
-fn lowest_above<S: Simd>(simd: S, points: &IndexedPoints, query: &[i32]) -> Vec<u32> {
+fn lowest_above<S: Simd>(simd: S, points: &IndexedPoints, query: &[i32], except: Option<usize>) -> Vec<u32> {
     let (tiles, mut lowest) = (&points.tiles, Vec::new());
     let mut walk = Walk::new(tiles.corners(), 0);
     while let Some((level, group)) = walk.next() {
@@ -68,7 +73,7 @@ fn lowest_above<S: Simd>(simd: S, points: &IndexedPoints, query: &[i32]) -> Vec<
             while let Some(place) = first_marked(left) {
                 left[place / LANES] &= !(1 << (place % LANES));
                 let point = points.point(tile * TILE + place);
-                if is_below(query, point) {
+                if is_below(query, point) && except != Some(tile * TILE + place) {
                     left &= !tiles.must_dominate(simd, tile, point);
                     if !lowest
                         .iter()

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use super::kd::Space;
 use super::ranks::rank;
-use super::{Dag, MAX_ROWS, group_by_key, hasse, tiles};
+use super::{Dag, MAX_ROWS, group_by_key, hasse, stratum_of, tiles};
 use crate::error::require;
 use crate::{Error, Result, Runtime, Workers, memory};
 
@@ -157,6 +157,15 @@ impl Points {
         Ok(nodes)
     }
 
+    /// The nodes of a `stratum`, in an order in which those next to one another are near in space.
+    pub(crate) fn neighbours_together(&self, stratum: Range<usize>, workers: &Workers) -> Result<Vec<u32>> {
+        let mut nodes = Vec::from_iter(stratum.start as u32..stratum.end as u32);
+        if self.dimension() == 2 {
+            Space { ranks: &self.ranks, extents: &self.extents() }.arrange(&mut nodes, workers)?;
+        }
+        Ok(nodes)
+    }
+
     fn renumber(&mut self, nodes: &[u32]) {
         let mut new_number = vec![0; nodes.len()];
         let mut ranks = Vec::with_capacity(self.ranks.len());
@@ -201,6 +210,11 @@ impl Points {
     /// The nodes of each stratum.
     pub fn strata(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
         self.stratum_starts.windows(2).map(|pair| pair[0] as usize..pair[1] as usize)
+    }
+
+    /// For each row of the row-major `matrix`, whether some node equals it in all the unordered columns.
+    pub fn has_strata(&self, matrix: &[f64]) -> Vec<bool> {
+        matrix.chunks_exact(self.n_columns()).map(|row| stratum_of(self, row).is_some()).collect()
     }
 
     pub(super) fn stratum_of_node(&self) -> Vec<u32> {

@@ -10,12 +10,12 @@ use crate::{Result, Workers};
 /// Rows within a batch are numbered in sixteen bits.
 pub(super) const MAX_BATCH: usize = 1 << 16;
 
-pub(super) fn extended_width(points: &Points) -> usize {
+pub(crate) fn extended_width(points: &Points) -> usize {
     points.dimension() + if points.unordered.is_empty() { 0 } else { 2 }
 }
 
 /// A row of extended ranks for each node.
-pub(super) fn extended_table(points: &Points) -> Vec<i32> {
+pub(crate) fn extended_table(points: &Points) -> Vec<i32> {
     let mut table = Vec::with_capacity(points.n_nodes() * extended_width(points));
     for (nodes, stratum) in points.strata().zip(0..) {
         for node in nodes {
@@ -27,7 +27,7 @@ pub(super) fn extended_table(points: &Points) -> Vec<i32> {
 }
 
 /// A batch of points in terms of extended ranks.
-pub(super) struct Queries {
+pub(crate) struct Queries {
     /// The negated ranks of the highest levels at or below each point, and the ranks of the lowest at or above.
     sides: [Vec<i32>; 2],
     width: usize,
@@ -113,7 +113,7 @@ impl ZOrder {
 }
 
 /// The stratum whose unordered columns equal those of `row`.
-fn stratum_of(points: &Points, row: &[f64]) -> Option<i32> {
+pub(crate) fn stratum_of(points: &Points, row: &[f64]) -> Option<i32> {
     let (columns, table) = (&points.unordered, &points.stratum_ranks);
     let (mut low, mut high) = (0, points.strata().len());
     while low < high {

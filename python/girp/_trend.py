@@ -1,0 +1,121 @@
+"""A test of whether the response moves with the features at all."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from girp import _core
+from girp._fit import Settings, fit_problem
+from girp._inputs.features import is_auto
+from girp._inputs.options import EVERYWHERE, read_count, read_seed
+from girp._inputs.table import open_table
+from girp._losses.base import Loss
+from girp._problem import Problem
+from girp._progress import Report, reporting
+from girp._typing import TableLike
+from girp._weights import are_whole, resolve_weight_type
+
+# A frequency table is expanded to its rows, if they are no more than this.
+_MAX_EXPANDED = 10_000_000
+
+
+@dataclass(frozen=True)
+class TrendTest:
+    """The result of `trend_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        How much lower the isotonic fit's weighted mean loss is than a constant's. Each set of rows that code 0 makes
+        has its own constant.
+    pvalue : float
+        The share of the shuffled data sets, with the observed one, whose statistic is at least as large.
+
+    Examples
+    --------
+    >>> girp.trend_test([0, 1, 2], [3, 2, 1])
+    TrendTest(statistic=0.0, pvalue=1.0)
+    """
+
+    statistic: float
+    pvalue: float
+
+
+def trend_test(
+    X: TableLike,
+    y: TableLike,
+    loss: Loss | str = "squared",
+    *,
+    sample_weight: TableLike = None,
+    monotonic_cst: Any = 1,
+    n_permutations: int = 999,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool | Report = False,
+) -> TrendTest:
+    """Test for a monotone trend of any shape, against none, by shuffling the responses.
+
+    Parameters
+    ----------
+    X : array-like or data frame of shape (n, d) or (n,)
+        As in `fit`.
+    y : array-like of shape (n,)
+        As in `fit`.
+    loss : Loss or str, default="squared"
+        As in `fit`.
+    sample_weight : array-like of shape (n,), optional
+        If they are the trials behind shares, the exposures behind rates or the counts of a frequency table, single
+        trials, events or observations are shuffled. Otherwise each row moves with its weight.
+    monotonic_cst : int, sequence of int or dict, default=1
+        As in `fit`, without "auto". Responses move only among rows that are equal in the columns with code 0.
+    n_permutations : int, default=999
+        The smallest p-value is one over one more than this.
+    random_state : int, numpy.random.Generator, numpy.random.RandomState or None, default=0
+        Decides the permutations. None draws a new seed each time.
+    n_jobs : int, optional
+        As in `fit`. The result does not depend on it.
+    progress : bool or callable, default=False
+        As in `fit`.
+
+    Returns
+    -------
+    TrendTest
+        The statistic and its p-value.
+
+    Examples
+    --------
+    >>> girp.trend_test([0, 1, 2], [0.1, 0.1, 0.7], "bernoulli", sample_weight=[30, 30, 30]).pvalue
+    0.001
+    """
+    count, seed = read_count(n_permutations, "n_permutations", 1), read_seed(random_state)
+    if is_auto(monotonic_cst):
+        raise ValueError('monotonic_cst="auto" would pick the directions that the data favour, and so spoil the test')
+    settings, table = Settings.read(None, None, 1, "auto", n_jobs), open_table(X, "X")
+    problem = Problem.read(table, y, loss, sample_weight, monotonic_cst, EVERYWHERE, settings.threads)
+    problem, codes = problem.take(problem.weights > 0), problem.schema.codes
+    if not any(codes):
+        raise ValueError("monotonic_cst must give some column the code 1 or -1, or there is no trend to test")
+    with reporting(progress) as report:
+        flat = replace(problem, matrix=problem.matrix * np.equal(codes, 0))
+        fitted, constant = fit_problem(problem, settings, None, table), fit_problem(flat, settings, None)
+        if not np.isfinite(statistic := float(constant.train_loss[-1]) - float(fitted.train_loss[-1])):
+            raise ValueError("the loss of y overflows; rescale y")
+        problem, shuffle = _choose_shuffle(problem)
+        objective = problem.loss._as_objective(problem.y, problem.weights, EVERYWHERE)
+        points, rows = _core.Order.of_points(problem.matrix, codes, settings.threads), (objective.y, problem.weights)
+        permutations, watch = (count, shuffle, seed), (settings.threads, report)
+        n_as_good = _core.count_as_good(points, rows, objective.kernel, objective.bounds, permutations, watch)
+    return TrendTest(max(statistic, 0.0), (n_as_good + 1) / (count + 1))
+
+
+def _choose_shuffle(problem: Problem) -> tuple[Problem, str]:
+    y, weights, unit = problem.y, problem.weights, problem.loss._event_unit
+    if np.all(weights == 1) or y.ndim > 1:
+        return problem, "rows"
+    if unit and are_whole(y * weights) and (unit == "exposure" or are_whole(weights)):
+        return replace(problem, weights=weights if unit == "exposure" else weights.round()), unit
+    if resolve_weight_type(problem) == "frequency" and weights.sum() <= _MAX_EXPANDED:
+        problem = problem.take(np.repeat(np.arange(len(y)), weights.round().astype(np.intp)))
+        return replace(problem, weights=np.ones(len(problem.y))), "rows"
+    return problem, "rows"

@@ -1,0 +1,108 @@
+//! Quantiles as a function of a row's index and of its spread.
+
+use super::forecast::{Forecast, Question};
+use crate::error::require;
+use crate::model::{Ensemble, interpolate, locate};
+use crate::{Result, Runtime, memory};
+
+/// Rows that a thread takes at a time.
+const BATCH: usize = 256;
+/// Quantiles stay below this, so that their differences are finite.
+pub(super) const LARGEST: f64 = 1e300;
+
+/// A table of quantiles, between whose entries the prediction is linear.
+pub struct Bands {
+    /// From 0 to 1.
+    pub levels: Vec<f64>,
+    /// The knots of the index, ascending.
+    pub indexes: Vec<f64>,
+    /// The knots of the spread, ascending.
+    pub spreads: Vec<f64>,
+    /// By spread, then index, then level.
+    pub quantiles: Vec<f64>,
+    /// Predicts the square root of the spread from the free columns, after a first column that is held at the middle
+    /// knot of the index. There is none if all rows have one spread.
+    pub spread: Option<Ensemble>,
+}
+
+impl Bands {
+    /// Fails unless the table is whole. If it `must_rise` with the index, that is checked too.
+    pub fn checked(self, must_rise: bool) -> Result<Self> {
+        let Self { levels, indexes, spreads, quantiles, .. } = &self;
+        let ascend =
+            [levels, indexes, spreads].iter().all(|knots| !knots.is_empty() && knots.is_sorted_by(|a, b| a < b));
+        require(ascend && levels[0] == 0.0 && levels[levels.len() - 1] == 1.0, "the knots of the bands do not ascend")?;
+        let size = levels.len().saturating_mul(indexes.len()).saturating_mul(spreads.len());
+        let is_finite = quantiles.iter().chain(indexes).chain(spreads).all(|value| value.abs() <= LARGEST);
+        require(quantiles.len() == size && is_finite, "the quantiles do not fill their table")?;
+        let rises = |table: &[f64]| table.iter().zip(&table[levels.len()..]).all(|(low, high)| low <= high);
+        require(
+            !must_rise || quantiles.chunks(size / spreads.len()).all(rises),
+            "a quantile falls as the index rises",
+        )?;
+        Ok(self)
+    }
+
+    /// The answers for each row, end to end. The row-major `matrix` holds the index, then the free columns.
+    pub fn ask(&self, question: Question, matrix: &[f64], n_columns: usize, runtime: &Runtime) -> Result<Vec<f64>> {
+        let (n_rows, width) = (matrix.len() / n_columns.max(1), question.width());
+        require(n_columns > 0 && question.suits(n_rows), "X has the wrong shape")?;
+        let spreads = match &self.spread {
+            Some(model) => spreads_at(model, self.indexes[self.indexes.len() / 2], matrix, n_columns, runtime)?,
+            None => Vec::new(),
+        };
+        let mut answers = memory::collect(std::iter::repeat_n(0.0, n_rows.saturating_mul(width)))?;
+        runtime.run(|workers| {
+            workers.map(answers.chunks_mut(BATCH * width).zip((0..).step_by(BATCH)).collect(), |(answers, first)| {
+                let mut values = vec![0.0; self.levels.len()];
+                for (answers, row) in answers.chunks_mut(width).zip(first..) {
+                    self.write_quantiles(
+                        matrix[row * n_columns],
+                        spreads.get(row).copied().unwrap_or(0.0),
+                        &mut values,
+                    );
+                    question.answer(
+                        row,
+                        Forecast { values: &values, chances: &self.levels, is_continuous: true },
+                        answers,
+                    );
+                }
+                Ok(())
+            })
+        })?;
+        Ok(answers)
+    }
+
+    fn write_quantiles(&self, index: f64, spread: f64, values: &mut [f64]) {
+        let place = |knots: &[f64], x: f64| match knots.len() {
+            1 => ([0, 0], 0.0),
+            _ => {
+                let (segment, along) = locate(knots, x);
+                ([segment, segment + 1], along)
+            }
+        };
+        let ((indexes, along), (spreads, share)) = (place(&self.indexes, index), place(&self.spreads, spread));
+        let row =
+            |spread: usize, index: usize| &self.quantiles[(spread * self.indexes.len() + index) * self.levels.len()..];
+        let (rows, mut so_far) = (spreads.map(|spread| indexes.map(|index| row(spread, index))), f64::NEG_INFINITY);
+        for (level, value) in values.iter_mut().enumerate() {
+            let [narrow, wide] = rows.map(|[low, high]| interpolate(low[level], high[level], along));
+            // This form of a blend never falls as either end rises. Rounding must not make the quantiles cross either.
+            so_far = so_far.max(((1.0 - share) * narrow + share * wide).max(narrow.min(wide)).min(narrow.max(wide)));
+            *value = so_far;
+        }
+    }
+}
+
+/// The spread of each row of `matrix`, if it had this `index`.
+pub(super) fn spreads_at(
+    model: &Ensemble,
+    index: f64,
+    matrix: &[f64],
+    n_columns: usize,
+    runtime: &Runtime,
+) -> Result<Vec<f64>> {
+    let mut held = memory::copy(matrix)?;
+    held.iter_mut().step_by(n_columns).for_each(|cell| *cell = index);
+    Ok(model.predict(&held, runtime)?.into_iter().map(|root| root * root).collect())
+}

@@ -1,0 +1,29 @@
+//! The whole distribution of the response.
+//!
+//! The `exact` fit is isotonic distributional regression: [`Chances`] at some `thresholds`, which on a `line` are
+//! carried from one threshold to the next. [`Steps`] predicts from them. With many features the rows are instead ordered
+//! by an index, around which `calibration` lays [`Bands`]. Either model gives each row a `forecast`, which answers a
+//! [`Question`].
+
+mod bands;
+mod calibration;
+mod chances;
+mod exact;
+mod forecast;
+mod line;
+mod steps;
+mod thresholds;
+
+pub use bands::Bands;
+pub use calibration::{calibrate, index_by_cell};
+pub use chances::Chances;
+pub use exact::{fit, fit_classes};
+pub use forecast::Question;
+pub use steps::Steps;
+pub use thresholds::choose_thresholds;
+
+use crate::order::Points;
+
+fn is_line(points: &Points) -> bool {
+    points.n_columns() == 1 && points.dimension() == 1
+}
