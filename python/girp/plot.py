@@ -1,6 +1,5 @@
 """Pictures of a path and of its models. They need the extra ``plot``."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +26,8 @@ _SHORT_PATH = 30
 _FEW_CELLS = 10
 # Labels with more letters than this in all are turned, and too many to read are thinned.
 _LETTERS, _MAX_TICKS = 30, 40
+# The letters in a line of a title.
+_LINE = 60
 _BAND_LEVELS = np.array([0.1, 0.25, 0.75, 0.9])
 
 
@@ -157,7 +158,7 @@ def fit(
             text = f"{heights[row, column]:.3g}" + (
                 f"\n{limits[0][cell]:.2g} to {limits[1][cell]:.2g}" if limits else ""
             )
-            color = "white" if float(surface.norm(heights[row, column])) < 0.6 else "black"
+            color = "white" if np.less(surface.norm(heights[row, column]), 0.6) else "black"
             ax.text(column, row, text.replace("nan", ""), ha="center", va="center", color=color, fontsize="small")
     else:
         if len(schema.codes) == 1 and view.data is not None:
@@ -183,10 +184,8 @@ def fit(
     for axis, column, encoding, grid in zip((ax.xaxis, ax.yaxis), shown, encodings, grids, strict=False):
         _label(axis, _title(view, column), encoding, _texts(encoding, grid) if is_grid else encoding.labels)
     others = [k for k in range(len(typical)) if k not in shown]
-    held = ", ".join(f"{_title(view, k)} = {_texts(schema.encodings[k], typical[[k]])[0]}" for k in others)
-    ax.set_title(
-        "\n".join([view.title, *textwrap.wrap(held and f"at {held}", 70)]), parse_math=False, fontsize="medium"
-    )
+    held = [f"{_title(view, k)} = {_texts(schema.encodings[k], typical[[k]])[0]}" for k in others]
+    ax.set_title(_with_held_values(view.title, held), parse_math=False, fontsize="medium")
     return ax
 
 
@@ -225,10 +224,16 @@ def terms(model: IsotonicEnsemble) -> AnyArray:
         (x, effects, shares), (_, of_missing, missing) = np.reshape(entries[:-1], (-1, 3)).T, entries[-1]
         ax.plot(_displayed(encoding, x), effects, "o" if encoding.labels or len(x) == 1 else "-", markersize=4)
         ax.axhline(0, color="0.8", linewidth=1, zorder=0)
-        if missing > 0:
-            ax.plot(0.97, of_missing, "x", color="C1", transform=ax.get_yaxis_transform())
         _draw_density(ax, encoding, x[shares > 0], shares[shares > 0])
         _label(ax.xaxis, _title(view, column), encoding, encoding.labels)
+        if encoding.labels:
+            ax.set_xlim(-0.5, len(encoding.labels) - 0.5)
+        elif encoding.kind != "dates":
+            ax.locator_params(axis="x", nbins=4)
+        if missing > 0:
+            left, right = ax.get_xlim()
+            ax.plot(0.95, of_missing, "x", color="C1", transform=ax.get_yaxis_transform())
+            ax.set_xlim(left, right + (right - left) / 10)
     for ax in axes.flat[len(encodings) :]:
         ax.remove()
     low, high = axes[0, 0].get_ylim()
@@ -299,6 +304,14 @@ def _draw_bands(ax: "Axes", x: Any, quantiles: Floats, labels: Sequence[Any]) ->
     ax.legend()
     if labels:
         ax.yaxis.set_ticks(range(len(labels)), map(str, labels), parse_math=False)
+
+
+def _with_held_values(title: str, held: Sequence[str]) -> str:
+    """Return the title, then the held values in lines that break only between columns."""
+    lines = [title, *(f"at {first}" for first in held[:1])]
+    for entry in held[1:]:
+        lines[-1] += (",\n" if len(lines[-1].rpartition("\n")[2] + entry) > _LINE else ", ") + entry
+    return "\n".join(lines)
 
 
 def _axes(ax: "Axes | None") -> "Axes":

@@ -67,7 +67,8 @@ MODELS = {
     "index.girp": (numbers, lambda X, y: girp.fit_distribution(X, y, max_thresholds=4, index=True)),
     "additive.girp": (wide, lambda X, y: girp.fit_ensemble(X, y, monotonic_cst=0, interaction_cst="no_interactions")),
     "classes.girp": (numbers, lambda X, y: girp.fit_distribution(X, y.round(), index=True)),
-    "spread.girp": (numbers, lambda X, y: girp.fit_distribution(X, y * 99 ** X[:, 3], monotonic_cst=[1, 1, 1, 0], index=True, max_thresholds=4)),
+    "spread.girp": (numbers, lambda X, y: girp.fit_distribution(X, y * 99 ** X[:, 3], monotonic_cst=[1, 1, 1, 0],
+                                                                index=True, max_thresholds=4)),
 }  # fmt: skip
 
 
