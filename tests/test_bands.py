@@ -27,8 +27,6 @@ def test_bands_cover_to_within_three_standard_errors(name, n, n_seeds):
     shares = []
     for rng in map(np.random.default_rng, range(n_seeds)):
         X, new = rng.uniform(size=(n, 2)), rng.uniform(size=(20_000 // n_seeds, 2))
-        # No model extrapolates, and under a steep trend that alone would miss most rows beyond the training range.
-        new = new.clip(X.min(axis=0), X.max(axis=0))
         model = girp.fit_distribution(X, RESPONSES[name](X, rng), index=True, n_bags=5)
         shares.append(shares_within(model, new, RESPONSES[name](new, rng)))
     claimed = np.array([0.9, 0.99])

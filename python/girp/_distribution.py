@@ -398,7 +398,7 @@ def _fit_by_index(
         model = _fit_steps(line, _core.Order.of_points(index[:, None], [1], threads), thresholds, unit, n_jobs, None)
     else:
         bagging = dataclasses.replace(bagging, groups=None if bagging.groups is None else bagging.groups[rows])
-        fits += _without_extremes(ensemble, matrix)
+        fits = _without_extremes(ensemble, matrix, y, fits)
         columns = _with_free_columns(index, matrix, schema)
         model = _core.Bands.fit(
             columns, _free_shapes(schema), (y, weights, y - fits), bagging, any(schema.codes), threads
@@ -407,15 +407,21 @@ def _fit_by_index(
     return IsotonicDistribution(model, thresholds, response, ensemble, ensemble._details["sketch"])
 
 
-def _without_extremes(ensemble: IsotonicEnsemble, matrix: Floats) -> Floats:
-    """Return how each row's prediction would move if no curve reached out to the extreme value of its column.
+def _without_extremes(ensemble: IsotonicEnsemble, matrix: Floats, y: Floats, fits: Floats) -> Floats:
+    """Return the `fits` as they would be if no row's own values had stretched the range of a column or of `y`.
 
-    Curves are level beyond the training rows. A new row may lie there, so its error must be among the residuals.
+    The ensemble is level beyond those ranges. A new row may lie there, so its error must be among the residuals.
     """
-    inner, moves = matrix.copy(), np.zeros(len(matrix))
+    inner = matrix.copy()
     for column in np.flatnonzero(np.not_equal(ensemble._schema.shapes, 2)):
-        if len(known := np.sort(matrix[~np.isnan(matrix[:, column]), column])) > 2:
-            inner[:, column] = matrix[:, column].clip(known[1], known[-2])
-    rows = ((inner < matrix) | (inner > matrix)).any(axis=1)
-    moves[rows] = ensemble._predict_encoded(inner[rows]) - ensemble._predict_encoded(matrix[rows])
-    return moves
+        inner[:, column] = _within_the_others(matrix[:, column], matrix[:, column])
+    if (rows := ((inner < matrix) | (inner > matrix)).any(axis=1)).any():
+        fits[rows] += ensemble._predict_encoded(inner[rows]) - ensemble._predict_encoded(matrix[rows])
+    return _within_the_others(fits, y)
+
+
+def _within_the_others(values: Floats, column: Floats) -> Floats:
+    """Hold the values of the rows that are lowest and highest in `column` to the range of its other rows."""
+    if len(known := np.sort(column[~np.isnan(column)])) < 3:
+        return values
+    return values.clip(np.where(column < known[1], known[1], -np.inf), np.where(column > known[-2], known[-2], np.inf))
