@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import kstest
+from scipy.stats import kstest, poisson
 
 RESPONSES = {
     "steep": lambda X, rng: 1000 * X.sum(axis=1) + rng.normal(size=len(X)),
@@ -88,3 +88,41 @@ def test_tiny_tables_of_any_scale(rng, n, scale):
     X, y = rng.uniform(size=(n, 2)), scale * rng.normal(size=n)
     low, high = girp.fit_distribution(X, y, monotonic_cst=[1, 0], index=True).quantile(X, [0.01, 0.99]).T
     assert np.all((-1e3 * scale < low) & (low < high) & (high < 1e3 * scale))
+
+
+def test_a_pile_at_either_end_stays_with_the_rows_that_have_it(rng):
+    x = rng.uniform(size=400)
+    model = girp.fit_distribution(x, np.clip(100 * x + rng.normal(size=400), 30, 80), index=True)
+    assert_allclose(model.quantile([0.1, 0.55, 0.95], [0.02, 0.98]), [[30, 30], [53, 57], [80, 80]], atol=1)
+    assert_array_equal(model.quantile([0.1, 0.95], [0.1, 0.9]), [[30, 30], [80, 80]])
+
+
+def test_counts_have_whole_quantiles_and_the_chances_of_small_ones_are_right(rng):
+    x, new = rng.uniform(size=3000), np.linspace(0, 0.3, 50)
+    model = girp.fit_distribution(x, rng.poisson(np.exp(5 * x - 1)), index=True)
+    assert_array_equal(model.quantile(x, [0.1, 0.7]) % 1, 0)
+    expected = poisson.cdf([0, 1, 2], np.exp(5 * new - 1)[:, None])
+    assert_allclose(model.cdf(new, [0, 1, 2]).mean(axis=0), expected.mean(axis=0), atol=0.04)
+    assert_allclose(model.predict(new), (1 - model.cdf(new, np.arange(200))).sum(axis=1))
+
+
+def test_a_missing_value_widens_the_band(rng):
+    X = rng.uniform(size=(6000, 2))
+    y, is_missing = 10 * X.sum(axis=1) + rng.normal(0, 0.5, 6000), rng.uniform(size=6000) < 0.1
+    X[is_missing, 0] = np.nan
+    model = girp.fit_distribution(X[:3000], y[:3000], index=True)
+    for rows in (is_missing[3000:], ~is_missing[3000:]):
+        assert shares_within(model, X[3000:][rows], y[3000:][rows])[0] > 0.85
+
+
+def test_classes_hold_for_new_groups(rng):
+    def customers(count, n_each):
+        who = np.repeat(np.arange(count), n_each)
+        x = rng.uniform(size=count)[who]
+        return x, pd.cut(5 * x + rng.normal(size=count)[who], [-np.inf, 1, 2, 3, 4, np.inf]), who
+
+    shares = []
+    for x, y, who in (customers(30, 20) for _ in range(8)):
+        shares.append(shares_within(girp.fit_distribution(x, y, index=True, groups=who), *customers(1000, 1)[:2]))
+    claimed = np.array([0.9, 0.99])
+    assert np.all(np.abs(np.mean(shares, axis=0) - claimed) < 3 * np.sqrt(claimed * (1 - claimed) / (8 * 30)))

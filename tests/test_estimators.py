@@ -127,3 +127,12 @@ def test_two_bins_are_ordered_classes(labels):
     x = np.arange(20.0)
     y = pd.cut(x, [-1, 9, 20], labels=labels)
     assert girp.GIRPClassifier().fit(x[:, None], y).predict([[0], [19]]).tolist() == list(y.categories)
+
+
+@pytest.mark.parametrize(
+    "y", [[None, 0, 1, 1], pd.array([None, False, True, True]), {"y": [0, 0, 1, 1]}, [{"y": k // 2} for k in range(4)]]
+)
+def test_classes_come_through_the_one_reader(y):
+    model = girp.GIRPClassifier().fit([[0], [1], [2], [3]], y, [0, 1, 1, 1])
+    assert model.classes_.tolist() == [0, 1]
+    assert model.classes_.dtype.kind in "bi"

@@ -207,3 +207,22 @@ def test_a_constant_model_has_only_a_baseline():
 def test_a_file_of_format_2_says_that_it_cannot_be_read():
     with pytest.raises(ValueError, match="format 2"):
         girp.load(Path(__file__).with_name("saved") / "version-2" / "ensemble.girp").terms()
+
+
+def test_columns_of_a_constraint_are_found_as_those_of_the_codes_are(rng):
+    frame, y = pd.DataFrame(rng.uniform(size=(60, 3)), columns=[1, 2, 3]), rng.normal(size=60)
+    by_text, by_number = (girp.fit_ensemble(frame, y, interaction_cst=[sets]) for sets in (["1", "3"], [1, 3]))
+    assert np.array_equal(by_text.predict(frame), by_number.predict(frame))
+    with pytest.raises(ValueError, match="interaction_cst has 0"):
+        girp.fit_ensemble(frame, y, interaction_cst=[[0, 1]])
+
+
+@pytest.mark.parametrize("offset", [[[1], [1, 2]], -40])
+def test_an_offset_that_cannot_be_used_is_named(offset):
+    with pytest.raises(ValueError, match="offset"):
+        girp.fit_ensemble([0, 1], [0, 1], "bernoulli", offset=offset)
+
+
+def test_labels_that_were_booleans_stay_so():
+    terms = girp.fit_ensemble({"on": pd.Categorical([False, True] * 9)}, [0, 1] * 9, monotonic_cst=0).terms()
+    assert list(map(repr, terms["label"])) == ["False", "True", "None"]

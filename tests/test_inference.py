@@ -154,3 +154,42 @@ def test_what_cannot_be_tested():
     for options in ({"monotonic_cst": "auto"}, {"monotonic_cst": 0}, {"n_permutations": 0}):
         with pytest.raises(ValueError, match=next(iter(options))):
             girp.trend_test([0, 1], [0, 1], **options)
+
+
+def precise_cells(rng):
+    weights = rng.integers(5, 20, 20)
+    return np.arange(20) // 4, rng.normal(size=20) / np.sqrt(weights), "squared", weights
+
+
+def precise_middle(rng):
+    weights = np.r_[2, [100] * 6, 2]
+    return np.arange(8), rng.normal(size=8) / np.sqrt(weights), "squared", weights
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        precise_cells,
+        precise_middle,
+        lambda rng: (np.arange(100), rng.normal(size=100), "squared", rng.lognormal(size=100)),
+        lambda rng: (np.arange(40), rng.integers(2, size=40), "bernoulli", rng.integers(1, 10, 40)),
+        lambda rng: (np.arange(40), rng.poisson(2, 40), "poisson", rng.integers(1, 5, 40)),
+    ],
+)
+def test_precisions_and_survey_weights_are_no_evidence_of_a_trend(rng, study):
+    studies, options = (study(rng) for _ in range(400)), {"n_permutations": 39, "random_state": rng}
+    tests = [girp.trend_test(x, y, loss, sample_weight=weights, **options) for x, y, loss, weights in studies]
+    assert 0.015 < np.mean([test.pvalue <= 0.05 for test in tests]) < 0.08
+
+
+def test_shares_count_their_trials_when_rounded_or_whole():
+    for shares in ([0.1, 0.33, 0.9], [0, 0, 1]):
+        assert girp.trend_test([0, 1, 2], shares, "bernoulli", sample_weight=30).pvalue == 0.001
+        assert girp.trend_test([0, 1, 2], shares, "bernoulli", sample_weight=30, weight_type="relative").pvalue > 0.1
+
+
+def test_extreme_scales_are_refused():
+    with pytest.raises(ValueError, match="rescale y"):
+        girp.trend_test(range(9), np.arange(9) * 1e-200)
+    with pytest.raises(ValueError, match="at most 1e"):
+        girp.fit([0], [0.5], "bernoulli", sample_weight=1e15).interval([0])

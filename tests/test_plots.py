@@ -135,3 +135,24 @@ def test_the_calibration_curve_shows_a_shift(rng):
     for shift, expected in ((0, 0.5), (1, 0.16)):
         levels, shares = girp.plot.calibration(model, x, rng.normal(x + shift)).lines[0].get_data()
         assert np.interp(0.5, levels, shares) == pytest.approx(expected, abs=0.04)
+
+
+def test_a_model_with_an_offset_is_drawn_within_its_bounds(rng):
+    x = rng.uniform(size=300)
+    ax = girp.plot.fit(girp.fit_ensemble(x, rng.poisson(8 * x), "poisson", offset=0, bounds=(0, 3)))
+    assert ax.lines[0].get_ydata().max() == 3
+    assert "offset of 0" in ax.get_title()
+
+
+def test_cells_tell_near_limits_apart_and_round_them_outwards(rng):
+    doses = np.indices((2, 2)).reshape(2, -1).T.repeat(30, axis=0)
+    y = 120 + doses.sum(axis=1) + rng.normal(0, 0.5, 120)
+    path = girp.fit(doses, y)
+    low, high = map(float, girp.plot.fit(path, level=0.95).texts[0].get_text().split("\n")[1].split(" to "))
+    assert 0 < (np.ravel(path.interval([[0, 0]])) - [low, high]) @ [1, -1] < 0.2
+    assert len(girp.plot.fit(girp.fit_ensemble(doses, y)).texts) == 4
+
+
+def test_fifty_labels_are_all_shown(rng):
+    model = girp.fit_ensemble({"region": [f"r{k % 50}" for k in range(500)]}, rng.normal(size=500), monotonic_cst=0)
+    assert len(girp.plot.fit(model).get_xticks()) == len(girp.plot.terms(model)[0].get_xticks()) == 50

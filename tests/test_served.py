@@ -140,3 +140,8 @@ def test_what_a_model_cannot_be(data):
     for model in (path.model(), girp.fit([0, 1], [0, 1]).model(rule="lower")):
         with pytest.raises(ValueError, match="thresholds need one numeric feature"):
             _ = model.thresholds
+
+
+def test_only_shares_of_zero_or_one_stay_level_when_centered():
+    model = girp.fit(range(6), [0.1, 0.1, 0.1, 0.3, 1, 1], "bernoulli").model(rule="centered")
+    assert model.predict([2, 4]) == pytest.approx([0.2, 1])

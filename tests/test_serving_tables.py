@@ -164,3 +164,25 @@ def test_an_ordered_arrow_dictionary_keeps_its_order():
     column = pa.DictionaryArray.from_arrays([0, 1, 2, 3], [40, 30, 20, 10], ordered=True)
     for form in (column, pa.table({"a": column}), pd.Series(pd.arrays.ArrowExtensionArray(column))):
         assert_array_equal(girp.fit(form, RISE).fitted(), RISE)
+
+
+@pytest.mark.parametrize("fit", [girp.fit, girp.fit_ensemble])
+def test_times_as_categories_match_or_are_refused(fit):
+    days = pd.to_datetime(["2020-01-01", "2020-04-01", "2020-07-01"]).repeat(9)
+    periods = [days.to_period(length) for length in "MQWY"]
+    pairs = [(days.tz_localize(zone), days) for zone in ("Europe/Paris", "Europe/London")]
+    for training, later in [*pairs, *((own, days) for own in periods), *((days, own) for own in periods[:2])]:
+        model = fit({"day": pd.Categorical(training)}, days.month, monotonic_cst=0)
+        with pytest.raises(ValueError, match="column 'day'"):
+            model.predict({"day": later})
+
+
+def test_named_rows_keep_their_names_in_any_sequence():
+    model, row = girp.fit({"a": [0, 1], "b": [1, 0]}, [0, 5]), collections.namedtuple("Row", "b a")(0, 1)
+    assert model.predict(collections.deque([row])) == [5]
+    with pytest.raises(ValueError, match="mixes records"):
+        model.predict([(1, 0), row])
+    with pytest.raises(ValueError, match=r"lacks the columns \['a'\]"):
+        girp.fit({"a": [0, 1]}, [0, 5]).predict(pd.DataFrame({"b": [0], "c": [1]}).iloc[0])
+    frame = pd.DataFrame({"a": [0, 1], "b x": [1, 0]})
+    assert girp.fit(list(frame.itertuples(index=False)), [0, 5]).predict(frame).tolist() == [0, 5]

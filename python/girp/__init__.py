@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from girp import plot
 from girp._core import VERSION as _VERSION
-from girp._distribution import IsotonicDistribution, fit_distribution
-from girp._ensemble import IsotonicEnsemble, fit_ensemble
+from girp._distribution import IsotonicDistribution
+from girp._ensemble import IsotonicEnsemble
 from girp._extras import import_extra as _import_extra
 from girp._fit import fit, fit_graph, hasse_diagram
+from girp._fit_distribution import fit_distribution
+from girp._fit_ensemble import fit_ensemble
 from girp._losses.base import Loss
 from girp._losses.composite import BarlowBrunk, OnGrid
 from girp._losses.mean import Bernoulli, Gamma, Poisson, Squared, Tweedie

@@ -51,15 +51,19 @@ class Settings:
         return cls(
             read_interval(bounds, "bounds"),
             sys.maxsize if max_splits is None else read_count(max_splits, "max_splits", 0),
-            min_group_size if _is_share(min_group_size) else read_count(min_group_size, "min_group_size", 1),
+            _read_group_size(min_group_size),
             read_choice(solver, "solver", solvers),
             n_jobs,
             count_threads(n_jobs),
         )
 
 
-def _is_share(size: Any) -> bool:
-    return isinstance(size, float | np.floating) and bool(0 < size < 1)
+def _read_group_size(size: Any) -> float:
+    if not isinstance(size, float | np.floating):
+        return read_count(size, "min_group_size", 1)
+    if not 0 < size < 1:
+        raise TypeError(f"min_group_size must be an integer, or a share between 0 and 1, got {size!r}")
+    return float(size)
 
 
 def fit(
@@ -280,7 +284,7 @@ def _grow(
     order: _core.Order, loss: Loss, y: Floats, weights: Floats, settings: Settings, report: Report | None
 ) -> tuple[_core.Tree, Floats, Indices, bool]:
     objective, size = loss._as_objective(y, weights, settings.bounds), settings.min_group_size
-    if _is_share(size):
+    if size < 1:
         # 0.07 of 100 rows is 7, though as floats their product is a little more.
         settings = replace(settings, min_group_size=math.ceil(size * np.count_nonzero(weights) * (1 - 1e-12)))
     tree, gains, leaf_of_node, converged = _core.fit(

@@ -13,6 +13,8 @@ from girp._warnings import warn
 from girp._weights import are_whole
 
 _FAMILIES = ("Bernoulli", "Poisson", "Squared", "Quantile", "Absolute")
+# Beyond this, the special functions lose the digits that a limit needs.
+_MAX_COUNT = 1e12
 
 
 def confidence_limits(partition: Partition, rows: Encoded, level: Any, simultaneous: Any) -> tuple[Floats, Floats]:
@@ -23,13 +25,11 @@ def confidence_limits(partition: Partition, rows: Encoded, level: Any, simultane
     if (name := record["name"]) not in _FAMILIES or record["settings"] is None or record["grid_step"]:
         raise ValueError(f"interval needs a loss that says how y scatters, one of {', '.join(_FAMILIES)}; got {loss!r}")
     if name in ("Quantile", "Absolute", "Bernoulli") and not are_whole(weights):
-        raise ValueError(
-            f"interval needs sample_weight to count trials or rows under {loss!r}, but some are not whole numbers"
-        )
-    if name in ("Bernoulli", "Poisson") and not are_whole(y * weights):
-        raise ValueError(
-            f"interval needs y times sample_weight to count events under {loss!r}, but some are not whole numbers"
-        )
+        raise ValueError(f"interval needs sample_weight to count trials or rows under {loss!r}, but some are fractions")
+    if loss._event_unit and not are_whole(y * weights):
+        raise ValueError(f"interval needs y times sample_weight to count events under {loss!r}, but some are fractions")
+    if name != "Squared" and np.sum(y * weights if name == "Poisson" else weights) > _MAX_COUNT:
+        raise ValueError(f"interval takes at most {_MAX_COUNT:.0e} trials or events, but sample_weight gives more")
     weights = weights / weights.max() if name == "Squared" else weights if name == "Poisson" else weights.round()
     family, flag = (name, getattr(loss, "level", 0.5)), read_flag(simultaneous, "simultaneous")
     low, high = _core.confidence_limits(

@@ -125,13 +125,10 @@ class Partition:
             "loss": np.bincount(group, weights / totals[group] * losses),
         }
         if self.space:
-            schema, rows, firsts = (
-                self.space.schema,
-                self.space.rows()[np.argsort(group)],
-                np.cumsum(columns["rows"]) - columns["rows"],
-            )
+            schema, rows = self.space.schema, self.space.rows()[np.argsort(group)]
+            firsts, names = np.cumsum(columns["rows"]) - columns["rows"], list(map(str, schema.names or ()))
             for k in np.flatnonzero(schema.codes):
-                name = schema.names[k] if schema.names else f"x{k}"
+                name = names[k] if names and names.count(names[k]) == 1 else f"x{k}"
                 for end, extreme in (("min", np.minimum), ("max", np.maximum)):
                     columns[f"{name}_{end}"] = schema.encodings[k].decode(extreme.reduceat(rows[:, k], firsts))
         return columns

@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -216,7 +217,8 @@ class IsotonicPath(Result, kind="path"):
         dict of str to ndarray
             The columns "group", "fit", "rows", "weight" and "loss", which a data frame takes as they are. They
             count the rows of positive weight. "loss" is the weighted mean training loss. Each column of `X` with code 1
-            or -1 adds the range that the group spans, as in "age_min" and "age_max". Unnamed ones are x0, x1 and so on.
+            or -1 adds the range that the group spans, as in "age_min" and "age_max". One without a name of its own is
+            called x0, x1 and so on.
         """
         return self._partition.summary(self._read_step(step))
 
@@ -356,6 +358,5 @@ class IsotonicPath(Result, kind="path"):
         rows, title = space.rows(), f"step {self._read_step(step)} of {self.n_splits}"
         outline = sketch(rows, weights[weights > 0], space.discrete_columns)
         data = (rows, y[weights > 0], weights[weights > 0]) if y.ndim == 1 else None
-        return View(
-            title, space.schema, lambda new: self._predict_encoded(Encoded(new), step, rule), outline, space, data
-        )
+        predict = functools.partial(self._predict_encoded, step=step, rule=rule)
+        return View(title, space.schema, lambda new: predict(Encoded(new)), outline, space, space.levels(), data)

@@ -35,6 +35,8 @@ class View:
     sketch: Floats
     # Where each value of a column with code 0 is fitted apart, the points that have those values.
     space: Space | None = None
+    # The distinct training values of each column, if the result knows them. Many may be thinned.
+    levels: Sequence[Floats] = ()
     # The training rows with their responses and weights, if the result keeps them.
     data: tuple[Floats, Floats, Floats] | None = None
     # For a distribution: the quantiles of rows at some levels, and the labels of a response that has categories.

@@ -66,7 +66,9 @@ class IsotonicModel(SingleModel, kind="model"):
             if len(values) > 1 and partition.y.ndim == 1:
                 # Fits at an end of the responses' range had nothing to pool. They stay level up to their innermost row.
                 y, sign = partition.y[partition.weights > 0], space.schema.codes[0]
-                for end, extreme, inwards in ((0, y.min(), sign), (len(values) - 1, y.max(), -sign)):
+                loss = partition.loss._off_grid
+                lowest, highest = loss.domain if loss._event_unit else (y.min(), y.max())
+                for end, extreme, inwards in ((0, lowest, sign), (len(values) - 1, highest, -sign)):
                     if np.all(y[members := level[group_of_row] == end] == extreme):
                         centers[end] = inwards * np.max(inwards * rows[members, 0])
             kept = Space.of_rows(space.schema, centers[:, None], np.arange(len(values), dtype=np.uint32), space.n_jobs)

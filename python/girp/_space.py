@@ -22,6 +22,9 @@ class Space:
     def discrete_columns(self) -> list[int]:
         return [column for column, code in enumerate(self.schema.codes) if code == 0]
 
+    def levels(self) -> list[Floats]:
+        return [self.points.levels(column) for column in range(len(self.schema.codes))]
+
     def rows(self) -> Floats:
         """Return the encoded coordinates of the rows of positive weight."""
         return self.points.coordinates(self.points.node_of_row())

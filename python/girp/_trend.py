@@ -1,5 +1,6 @@
 """A test of whether the response moves with the features at all."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 from girp import _core
 from girp._fit import Settings, fit_problem
 from girp._inputs.features import is_auto
-from girp._inputs.options import EVERYWHERE, read_count, read_seed
+from girp._inputs.options import EVERYWHERE, read_choice, read_count, read_seed
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
+from girp._losses.mean import Squared
 from girp._problem import Problem
 from girp._progress import Report, reporting
-from girp._typing import TableLike
-from girp._weights import are_whole, resolve_weight_type
+from girp._typing import Floats, TableLike
+from girp._weights import WEIGHT_TYPES, are_whole, may_count_events, resolve_weight_type
 
 # A frequency table is expanded to its rows, if they are no more than this.
 _MAX_EXPANDED = 10_000_000
@@ -48,6 +50,7 @@ def trend_test(
     loss: Loss | str = "squared",
     *,
     sample_weight: TableLike = None,
+    weight_type: str = "auto",
     monotonic_cst: Any = 1,
     n_permutations: int = 999,
     random_state: Any = 0,
@@ -66,7 +69,10 @@ def trend_test(
         As in `fit`.
     sample_weight : array-like of shape (n,), optional
         If they are the trials behind shares, the exposures behind rates or the counts of a frequency table, single
-        trials, events or observations are shuffled. Otherwise each row moves with its weight.
+        trials, events or observations are shuffled. Otherwise each row moves with its weight. Under squared loss they
+        may also be precisions.
+    weight_type : {"auto", "frequency", "relative"}, default="auto"
+        As in `fit_ensemble`. Survey weights are "relative".
     monotonic_cst : int, sequence of int or dict, default=1
         As in `fit`, without "auto". Responses move only among rows that are equal in the columns with code 0.
     n_permutations : int, default=999
@@ -89,6 +95,7 @@ def trend_test(
     0.001
     """
     count, seed = read_count(n_permutations, "n_permutations", 1), read_seed(random_state)
+    read_choice(weight_type, "weight_type", WEIGHT_TYPES)
     if is_auto(monotonic_cst):
         raise ValueError('monotonic_cst="auto" would pick the directions that the data favour, and so spoil the test')
     settings, table = Settings.read(None, None, 1, "auto", n_jobs), open_table(X, "X")
@@ -99,23 +106,30 @@ def trend_test(
     with reporting(progress) as report:
         flat = replace(problem, matrix=problem.matrix * np.equal(codes, 0))
         fitted, constant = fit_problem(problem, settings, None, table), fit_problem(flat, settings, None)
-        if not np.isfinite(statistic := float(constant.train_loss[-1]) - float(fitted.train_loss[-1])):
-            raise ValueError("the loss of y overflows; rescale y")
-        problem, shuffle = _choose_shuffle(problem)
+        losses = float(constant.train_loss[-1]), float(fitted.train_loss[-1])
+        underflows = fitted.n_splits > constant.n_splits and not any(losses)
+        if underflows or not math.isfinite(statistic := losses[0] - losses[1]):
+            raise ValueError("the loss of y overflows or underflows; rescale y")
+        problem, shuffles = _choose_shuffles(problem, weight_type, fitted.fitted())
         objective = problem.loss._as_objective(problem.y, problem.weights, EVERYWHERE)
         points, rows = _core.Order.of_points(problem.matrix, codes, settings.threads), (objective.y, problem.weights)
-        permutations, watch = (count, shuffle, seed), (settings.threads, report)
+        permutations, watch = (count, shuffles, seed), (settings.threads, report)
         n_as_good = _core.count_as_good(points, rows, objective.kernel, objective.bounds, permutations, watch)
     return TrendTest(max(statistic, 0.0), (n_as_good + 1) / (count + 1))
 
 
-def _choose_shuffle(problem: Problem) -> tuple[Problem, str]:
+def _choose_shuffles(problem: Problem, weight_type: str, fits: Floats) -> tuple[Problem, list[str]]:
+    """Return the problem to shuffle, and what may be moved in it. Of several ways, the largest p-value counts."""
     y, weights, unit = problem.y, problem.weights, problem.loss._event_unit
-    if np.all(weights == 1) or y.ndim > 1:
-        return problem, "rows"
-    if unit and are_whole(y * weights) and (unit == "exposure" or are_whole(weights)):
-        return replace(problem, weights=weights if unit == "exposure" else weights.round()), unit
-    if resolve_weight_type(problem) == "frequency" and weights.sum() <= _MAX_EXPANDED:
+    if np.all(weights == 1) or y.ndim > 1 or weight_type == "relative":
+        return problem, ["rows"]
+    are_counts = resolve_weight_type(problem, weight_type) != "relative"
+    if unit and (are_counts or may_count_events(unit, y, weights, fits)) and (unit == "exposure" or are_whole(weights)):
+        weights = weights if unit == "exposure" else weights.round()
+        return replace(problem, y=np.round(y * weights) / weights, weights=weights), [unit]
+    if are_counts and are_whole(weights) and weights.sum() <= _MAX_EXPANDED:
         problem = problem.take(np.repeat(np.arange(len(y)), weights.round().astype(np.intp)))
-        return replace(problem, weights=np.ones(len(problem.y))), "rows"
-    return problem, "rows"
+        return replace(problem, weights=np.ones(len(problem.y))), ["rows"]
+    if weight_type == "frequency":
+        raise ValueError(f'weight_type="frequency" needs whole weights that sum to at most {_MAX_EXPANDED:,}')
+    return problem, ["rows", "residuals"] if type(problem.loss) is Squared and np.ptp(weights) else ["rows"]

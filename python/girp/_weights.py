@@ -13,6 +13,8 @@ _ROUNDING = 2e-7
 _MOST_DECIMALS = 8
 # In a table this short, a row is as likely to sum up a cell as to be one observation.
 _FEW_ROWS = 64
+# A smaller chance than this is no coincidence.
+_COINCIDENCE = 1e-4
 
 
 def resolve_weight_type(problem: Problem, weight_type: str = "auto", *, may_warn: bool = False) -> str:
@@ -41,6 +43,14 @@ def are_whole(values: Floats) -> bool:
     return bool(np.all(np.abs(values - np.round(values)) <= rounding * values))
 
 
+def may_count_events(unit: str, y: Floats, weights: Floats, fits: Floats) -> bool:
+    """Return whether `y` may be events over trials or exposures. If all are whole, that must be a fair coincidence."""
+    if not are_whole(y * weights) or not are_whole(y):
+        return are_whole(y * weights)
+    chances = fits**weights + (1 - fits) ** weights if unit == "trials" else np.exp(-fits * weights) + 1 / weights
+    return bool(np.log(chances.clip(_COINCIDENCE, 1)).sum() >= np.log(_COINCIDENCE))
+
+
 def _are_rounded_rates(y: Floats, weights: Floats) -> bool:
     """Return whether each response is a whole number over its weight, to as many decimals as the responses have."""
     events = y * weights
@@ -51,10 +61,11 @@ def _are_rounded_rates(y: Floats, weights: Floats) -> bool:
 
 
 def _is_tabulated(matrix: Floats, y: Floats) -> bool:
-    """Return whether no two rows are equal, and yet most differ from another in their response alone."""
+    """Return whether no two rows are equal, and yet most share their columns with one row and `y` with another."""
 
     def count_equal(rows: Floats) -> Floats:
         whole_rows = np.ascontiguousarray(np.nan_to_num(rows, nan=np.inf) + 0.0).view(f"V{8 * rows.shape[1]}")
         return np.unique(whole_rows, return_counts=True)[1].astype(np.float64)
 
-    return bool(2 * np.sum(count_equal(matrix) == 1) <= len(y) == len(count_equal(np.column_stack([matrix, y]))))
+    do_recur = all(2 * np.sum(count_equal(part) == 1) <= len(y) for part in (y.reshape(len(y), -1), matrix))
+    return do_recur and len(count_equal(np.column_stack([matrix, y]))) == len(y)

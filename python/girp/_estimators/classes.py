@@ -9,6 +9,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from girp._inputs.arrays import read_values, read_weights
 from girp._inputs.features import is_auto
+from girp._inputs.series import items_of
 from girp._inputs.table import open_table
 from girp._typing import AnyArray, Floats, TableLike
 
@@ -21,14 +22,18 @@ class Classes(NamedTuple):
     outcomes: AnyArray
 
 
-def read_classes(y: TableLike, sample_weight: TableLike) -> Classes:
+def read_classes(X: TableLike, y: TableLike, sample_weight: TableLike) -> Classes:
     if y is None:
         raise ValueError("a classifier requires y to be passed, but the target y is None")
-    table = open_table(y, "y")
-    counted = read_weights(sample_weight, table.n_rows) > 0
-    column, known = read_values(table, "y", table.n_rows, counted), ~np.isnan(table.column(0).values)
+    table, n_rows = open_table(y, "y"), open_table(X, "X").n_rows
+    counted = read_weights(sample_weight, n_rows) > 0
+    column, known = read_values(table, "y", n_rows, counted), ~np.isnan(table.column(0).values)
     _, first, positions = np.unique(column.values, return_index=True, return_inverse=True)
-    classes = np.asarray(y).ravel()[np.where(known[first], first, np.argmax(counted))]
+    first, given = np.where(known[first], first, np.argmax(counted)), table.raw_column(0)
+    if known.all() and (table.is_flat or isinstance(y, np.ndarray)):
+        classes = np.asarray(y).ravel()[first]
+    else:
+        classes = np.array([items_of(given[row : row + 1])[0] for row in first.tolist()])
     if column.kind == "numbers":
         check_classification_targets(classes)
     if len(classes) != 2:

@@ -67,7 +67,7 @@ class GIRPClassifier(_Classifier):
         {data}
         {returns_self}
         """
-        classes, higher, outcomes = read_classes(y, sample_weight)
+        classes, higher, outcomes = read_classes(X, y, sample_weight)
         warn_if_column(y)
         _, path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
         self._keep(path, path.n_splits)
@@ -111,7 +111,7 @@ class GIRPClassifierCV(_Classifier, CrossValidated):
         {cv_data}
         {returns_self}
         """
-        classes, higher, outcomes = read_classes(y, sample_weight)
+        classes, higher, outcomes = read_classes(X, y, sample_weight)
         warn_if_column(y)
         problem, path = self._fit_path(X, outcomes, "bernoulli", sample_weight)
         splitter = check_cv(self.cv, outcomes, classifier=True)

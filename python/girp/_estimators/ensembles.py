@@ -7,10 +7,10 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from girp._ensemble import fit_ensemble
 from girp._estimators.base import Regressor, keep_features, open_matrix, open_rows, parameters, warn_if_column
 from girp._estimators.classes import BinaryClassifier, read_classes
 from girp._estimators.docs import with_shared_docs
+from girp._fit_ensemble import fit_ensemble
 from girp._losses.base import Loss
 from girp._typing import AnyArray, Floats, TableLike
 
@@ -164,7 +164,7 @@ class GIRPEnsembleClassifier(BinaryClassifier, _EnsembleEstimator):
         {offset}
         {returns_self}
         """
-        classes, higher, outcomes = read_classes(y, sample_weight)
+        classes, higher, outcomes = read_classes(X, y, sample_weight)
         warn_if_column(y)
         self._fit(X, outcomes, "bernoulli", sample_weight=sample_weight, groups=groups, offset=offset)
         self.classes_, self._higher_class = classes, higher

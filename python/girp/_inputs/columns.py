@@ -18,6 +18,7 @@ Kind: TypeAlias = Literal[
     "numbers", "dates", "durations", "ordered categories", "text or unordered categories", "no values"
 ]
 UNORDERED: Kind = "text or unordered categories"
+CATEGORIES, TIMES = {UNORDERED, "ordered categories"}, {"dates", "durations"}
 
 EXACT_INTEGERS = 2**53
 _TICKS_PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "fs": 10**15, "as": 10**18}

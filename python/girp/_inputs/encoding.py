@@ -131,5 +131,5 @@ class Encoding:
 
 
 def read_labels(labels: Any) -> tuple[Label, ...]:
-    require(type(labels) is list and all(type(label) in (str, int, float) for label in labels), "a label is not valid")
+    require(type(labels) is list and all(isinstance(label, Label) for label in labels), "a label is not valid")
     return tuple(labels)

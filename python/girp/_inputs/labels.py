@@ -16,6 +16,7 @@ Label: TypeAlias = str | int | float
 
 _INTERVAL = re.compile(r"([(\[])([^,]+), ([^,]+)([)\]])")
 _DURATION = re.compile(r"(?:(-?\d+) days?,? \+?)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+_PERIOD = re.compile(r"\d{4}(|-\d\d|Q\d|-\d\d-\d\d/[-\d]+)")
 # How a date, a period or a duration begins, as a label.
 TIME_LIKE = re.compile(r"\d{4}($|[-Q])|-?\d+ days?|\d+:\d\d")
 
@@ -28,7 +29,9 @@ def as_label(value: Any) -> Label:
         return as_label(value.value)
     if isinstance(value, np.timedelta64):
         return str(value.astype("m8[us]").item())
-    if isinstance(value, numbers.Integral | np.bool_) or (isinstance(value, decimal.Decimal) and value == int(value)):
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral) or (isinstance(value, decimal.Decimal) and value == int(value)):
         return int(value)
     if isinstance(value, float | np.floating | decimal.Decimal):
         return float(value)
@@ -83,12 +86,23 @@ def find_labels(wanted: Sequence[Label], known: Sequence[Label], where: str, bit
 def refuse_if_recoded(unseen: Sequence[Label], known: Sequence[Label], where: str) -> None:
     """Raise an error if an unseen label is no new category, but an old one written in another way."""
     sorts, has_text = {_meaning(label)[0] for label in known}, any(isinstance(label, str) for label in known)
+    forms = set(map(_form_of_time, known))
     for label, (sort, _) in zip(unseen, map(_meaning, unseen), strict=True):
+        form = _form_of_time(label)
+        is_other_time = (form == "period") != ("period" in forms) or (form == "no zone" and "local" in forms)
         # New bins overlap the old ones. Other text may be any code, whatever the known text looks like.
-        if sort == "intervals" or (sort not in sorts and not (has_text and isinstance(label, str))):
-            raise ValueError(
-                f"{where} has labels such as {label!r}, but had {list(known[:3])} and the like in training"
-            )
+        is_other_sort = sort == "intervals" or (sort not in sorts and not (has_text and isinstance(label, str)))
+        if is_other_sort or (form and None not in forms and is_other_time):
+            raise ValueError(f"{where} has labels such as {label!r}, but had the likes of {known[:3]} in training")
+
+
+def _form_of_time(label: Label) -> str | None:
+    if _PERIOD.fullmatch(str(label)):
+        return "period"
+    if _meaning(label)[0] != "times":
+        return None
+    offset = datetime.datetime.fromisoformat(str(label)).utcoffset()
+    return "no zone" if offset is None else "local" if offset else "utc"
 
 
 def find_names(wanted: Sequence[Label], known: Sequence[Label]) -> list[int | None]:

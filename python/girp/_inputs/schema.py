@@ -10,7 +10,7 @@ import numpy as np
 
 from girp._inputs.columns import float_bits, refuse_missing
 from girp._inputs.encoding import Encoding, read_labels
-from girp._inputs.labels import Label, are_positions, find_names
+from girp._inputs.labels import Label, are_positions, as_label, find_names
 from girp._inputs.options import is_integer
 from girp._inputs.table import Table, open_table
 from girp._storage.records import require
@@ -47,11 +47,11 @@ class Schema:
         """The name of each column, or else its position."""
         return self.names or tuple(range(len(self.codes)))
 
-    def find(self, wanted: Any, argument: str) -> int:
-        """Return the position of a column that is given by its name or its position."""
-        if wanted in self.titles:
-            return self.titles.index(wanted)
-        if is_integer(wanted) and -len(self.codes) <= wanted < len(self.codes):
+    def find(self, wanted: Any, argument: str, by_position: bool = True) -> int:
+        """Return the position of a column that is given by its name, or else `by_position`."""
+        if (place := find_names([as_label(wanted)], self.titles)[0]) is not None:
+            return place
+        if by_position and is_integer(wanted) and -len(self.codes) <= wanted < len(self.codes):
             return int(wanted) % len(self.codes)
         raise ValueError(f"{argument} has {wanted!r}, but the columns are {list(self.titles)}")
 
@@ -72,11 +72,16 @@ class Schema:
 
     def open(self, X: TableLike, *, allow_empty: bool = True) -> Table:
         """Open a later table. Only the training table can tell whether a pandas series is a row or a column."""
-        if nw.dependencies.is_pandas_like_series(X):
-            name = self.names[0] if self.names and isinstance(self.names[0], str) else None
-            is_row = name != X.name and name in X if len(self.codes) == 1 else name is None or X.index.dtype.kind == "O"
-            X = [X] if is_row else X
-        return open_table(X, "X", allow_empty=allow_empty)
+        is_row = nw.dependencies.is_pandas_like_series(X) and self._is_row(X)
+        return open_table([X] if is_row else X, "X", allow_empty=allow_empty)
+
+    def _is_row(self, series: Any) -> bool:
+        if len(self.codes) > 1:
+            return not self.names or not isinstance(self.names[0], str) or not are_positions(series.index)
+        name = self.titles[0]
+        # A row that was taken from a frame is named by its number, and a column seldom is.
+        is_numbered_row = is_integer(series.name) and series.index.dtype.kind in "OU"
+        return isinstance(name, str) and name != series.name and (name in series or is_numbered_row)
 
     def encode(self, X: TableLike, *, allow_missing: bool = False) -> Encoded:
         """Read a later table, which may be one from `open`."""
@@ -114,7 +119,7 @@ class Schema:
             # A frame's default numbers say nothing about names of another type. A named tuple numbers those fields
             # whose names it cannot hold.
             is_numbered = are_positions(own) or are_positions(given)
-            is_in_place = all(new in (old, f"_{k}") for k, (old, new) in enumerate(zip(own, given, strict=False)))
+            is_in_place = all(a == b or f"_{k}" in (a, b) for k, (a, b) in enumerate(zip(own, given, strict=False)))
             is_unnamed = is_numbered and not set(map(type, own)) & set(map(type, given))
             if not (is_unnamed or (is_in_place and len(own) == len(given))):
                 raise ValueError(f"X lacks the columns {missing}, which the model was fitted on")
@@ -135,6 +140,5 @@ class Schema:
         require(codes and all(type(code) is int and abs(code) <= 1 for code in codes), "a code is not valid")
         names = None if record["names"] is None else read_labels(record["names"])
         require(names is None or len(names) == len(codes), "names do not match the columns")
-        return cls(
-            names, tuple(map(Encoding.from_record, record["columns"])), codes, str(record.get("response") or "") or None
-        )
+        encodings = tuple(map(Encoding.from_record, record["columns"]))
+        return cls(names, encodings, codes, str(record.get("response") or "") or None)

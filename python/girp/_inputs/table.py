@@ -9,7 +9,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.exceptions import DuplicateError
 
-from girp._inputs.columns import EXACT_INTEGERS, Column, Kind, read_objects, refuse_rows
+from girp._inputs.columns import CATEGORIES, EXACT_INTEGERS, TIMES, Column, Kind, read_objects, refuse_rows
 from girp._inputs.labels import Label, as_label
 from girp._inputs.series import items_of, read_series
 from girp._typing import Floats, TableLike
@@ -42,14 +42,18 @@ class Table:
             return self.argument
         return f"{self.argument} column {index if self.names is None else self.names[index]!r}"
 
+    def raw_column(self, index: int) -> Any:
+        """Return a column as it was given, in an array or a narwhals series."""
+        data = self.columns[:, index] if isinstance(self.columns, np.ndarray) else self.columns[index]
+        return _as_vector(data) if isinstance(data, list) else data
+
     def column(self, index: int, like: Kind = "numbers") -> Column:
         """Read a column. Times may be plain values or categories, and are read `like` the kind expected."""
-        data = self.columns[:, index] if isinstance(self.columns, np.ndarray) else self.columns[index]
-        data, where = _as_vector(data) if isinstance(data, list) else data, self.describe(index)
+        data, where = self.raw_column(index), self.describe(index)
         try:
             column = read_series(data, where)
-            is_mixed = {column.kind, like} & {"dates", "durations"} and "categories" in column.kind + like
-            column = read_objects(items_of(data), where, as_labels="categories" in like) if is_mixed else column
+            if {column.kind, like} & TIMES and {column.kind, like} & CATEGORIES:
+                column = read_objects(items_of(data), where, as_labels=like in CATEGORIES)
         except Exception as error:
             if where in str(error) or isinstance(error, MemoryError):
                 raise
@@ -94,7 +98,7 @@ def _open(data: Any, argument: str) -> Table:
         return _open_mapping(data, argument)
     if not isinstance(data, np.ndarray) and not nw.dependencies.is_pandas_like_series(data) and _fields(data):
         data = [data]
-    if isinstance(data, list | tuple) and data and _fields(data[0]):
+    if isinstance(data, Sequence) and _has_records(data):
         return _open_records(data, argument)
     if not isinstance(data, np.ndarray | list | tuple) and (table := _open_native(data, argument)):
         return table
@@ -154,6 +158,11 @@ def _fields(row: Any) -> tuple[tuple[Any, ...], Sequence[Any]] | None:
     if hasattr(row, "keys") and issubclass(type(row), Mapping | Sequence) and row:
         return (names := tuple(row.keys())), [row[name] for name in names]
     return _fields(dataclasses.asdict(row)) if dataclasses.is_dataclass(row) and not isinstance(row, type) else None
+
+
+def _has_records(rows: Sequence[Any]) -> bool:
+    is_flat = not rows or np.isscalar(rows[0])
+    return not is_flat and any(map(_fields, dict(zip(map(type, rows), rows, strict=True)).values()))
 
 
 def _open_records(rows: Sequence[Any], argument: str) -> Table:

@@ -2,6 +2,7 @@
 
 use girp_core::distribution::{self, Chances, Question};
 use girp_core::gam::Data;
+use girp_core::model::Shape;
 use girp_core::{Runtime, Samples};
 use numpy::prelude::*;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
@@ -149,6 +150,14 @@ pub fn index_by_cell<'py>(
     Ok(Watch::new(matrix.len(), threads).run(py, job)?.into_pyarray(py))
 }
 
+/// `rows` holds the indexes, the residuals and the weights.
+#[pyfunction]
+pub fn count_observations(rows: [PyReadonlyArray1<f64>; 3], settings: Settings, threads: usize) -> PyResult<f64> {
+    let (matrix, y, weights) = (rows[0].as_slice()?, rows[1].as_slice()?, rows[2].as_slice()?);
+    let (data, bagging) = (Data { matrix, shapes: &[Shape::Free], y, weights, offsets: &[] }, settings.bagging()?);
+    Watch::new(y.len(), threads).run(rows[0].py(), |runtime| distribution::count_observations(data, bagging, runtime))
+}
+
 #[derive(FromPyObject, IntoPyObject)]
 #[pyo3(from_item_all)]
 struct BandsRecord<'py> {
@@ -157,9 +166,10 @@ struct BandsRecord<'py> {
     spreads: Array<'py, f64>,
     quantiles: Array<'py, f64>,
     spread: Option<Record<'py>>,
+    is_whole: bool,
 }
 
-/// Quantiles around an index. Its matrices hold the index and then the free columns.
+/// Quantiles around an index. Its matrices hold the index and then the columns that the spread may follow.
 #[pyclass(frozen, module = "girp._core")]
 pub struct Bands(distribution::Bands);
 
@@ -191,8 +201,16 @@ impl Bands {
             spreads: record.spreads.to_vec()?,
             quantiles: record.quantiles.to_vec()?,
             spread: record.spread.map(|spread| spread.read(&read_shapes(&shapes))).transpose()?,
+            is_whole: record.is_whole,
         };
         bands.checked(must_rise).map(Self).map_err(to_exception)
+    }
+
+    /// No quantile is higher.
+    #[getter]
+    fn highest(&self) -> f64 {
+        let highest = self.0.quantiles.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        if self.0.is_whole { highest.ceil() } else { highest }
     }
 
     fn to_record<'py>(&self, py: Python<'py>) -> PyResult<BandsRecord<'py>> {
@@ -202,6 +220,7 @@ impl Bands {
             spreads: self.0.spreads.to_pyarray(py),
             quantiles: self.0.quantiles.to_pyarray(py),
             spread: self.0.spread.as_ref().map(|spread| Record::new(py, spread)).transpose()?,
+            is_whole: self.0.is_whole,
         })
     }
 

@@ -158,6 +158,13 @@ impl Ensemble {
         Record::new(py, &self.0)
     }
 
+    /// The model whose predictions are `factor` times as large. It needs the log link.
+    fn times(&self, py: Python, factor: f64, shapes: Vec<i8>) -> PyResult<Self> {
+        let record = Record::new(py, &self.0)?;
+        let range = record.range.map(|end| (end * factor).min(f64::MAX));
+        Self::from_record(Record { origin: record.origin + factor.ln(), range, ..record }, shapes)
+    }
+
     #[getter]
     fn link(&self) -> &str {
         link_name(self.0.inverse_link().link)

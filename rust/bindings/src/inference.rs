@@ -41,16 +41,18 @@ pub fn count_as_good(
     rows: [PyReadonlyArray1<f64>; 2],
     kernel: &Kernel,
     bounds: [f64; 2],
-    permutations: (usize, String, u64),
+    permutations: (usize, Vec<String>, u64),
     watch: (usize, Option<Py<PyAny>>),
 ) -> PyResult<usize> {
-    let shuffle = match permutations.1.as_str() {
+    let named = |name: &String| match name.as_str() {
         "trials" => Shuffle::Trials,
         "exposure" => Shuffle::Events,
+        "residuals" => Shuffle::Residuals,
         _ => Shuffle::Rows,
     };
     let (points, rows) = (order.get().points()?, [rows[0].as_slice()?, rows[1].as_slice()?]);
-    let permutations = Permutations { count: permutations.0, shuffle, seed: permutations.2 };
+    let shuffles: &[Shuffle] = &permutations.1.iter().map(named).collect::<Vec<_>>();
+    let permutations = Permutations { count: permutations.0, shuffles, seed: permutations.2 };
     Watch { size: usize::MAX, threads: watch.0, progress: watch.1.as_ref() }.run(order.py(), |runtime| {
         inference::count_as_good(points, rows, (kernel.objective(), interval(bounds)), permutations, runtime)
     })

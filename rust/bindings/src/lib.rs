@@ -35,7 +35,7 @@ mod _core {
     #[pymodule_export]
     use super::{
         additive::{Additive, find_falling},
-        distribution::{Bands, Steps, choose_thresholds, fit_chances, index_by_cell, pack_chances},
+        distribution::{Bands, Steps, choose_thresholds, count_observations, fit_chances, index_by_cell, pack_chances},
         ensemble::Ensemble,
         fit::{distinct_samples, fit, pool},
         inference::{confidence_limits, count_as_good},

@@ -1,6 +1,6 @@
 //! Quantiles as a function of a row's index and of its spread.
 
-use super::forecast::{Forecast, Question};
+use super::forecast::{Forecast, Form, Question};
 use crate::error::require;
 use crate::model::{Ensemble, interpolate, locate};
 use crate::{Result, Runtime, memory};
@@ -20,9 +20,11 @@ pub struct Bands {
     pub spreads: Vec<f64>,
     /// By spread, then index, then level.
     pub quantiles: Vec<f64>,
-    /// Predicts the square root of the spread from the free columns, after a first column that is held at the middle
+    /// Predicts the square root of the spread from the other columns, after a first column that is held at the middle
     /// knot of the index. There is none if all rows have one spread.
     pub spread: Option<Ensemble>,
+    /// Whether the responses are whole numbers, to which the distribution is then rounded.
+    pub is_whole: bool,
 }
 
 impl Bands {
@@ -43,7 +45,7 @@ impl Bands {
         Ok(self)
     }
 
-    /// The answers for each row, end to end. The row-major `matrix` holds the index, then the free columns.
+    /// The answers for each row, end to end. The row-major `matrix` holds the index, then the other columns.
     pub fn ask(&self, question: Question, matrix: &[f64], n_columns: usize, runtime: &Runtime) -> Result<Vec<f64>> {
         let (n_rows, width) = (matrix.len() / n_columns.max(1), question.width());
         require(n_columns > 0 && question.suits(n_rows), "X has the wrong shape")?;
@@ -51,6 +53,7 @@ impl Bands {
             Some(model) => spreads_at(model, self.indexes[self.indexes.len() / 2], matrix, n_columns, runtime)?,
             None => Vec::new(),
         };
+        let form = if self.is_whole { Form::Rounded } else { Form::Linear };
         let mut answers = memory::collect(std::iter::repeat_n(0.0, n_rows.saturating_mul(width)))?;
         runtime.run(|workers| {
             workers.map(answers.chunks_mut(BATCH * width).zip((0..).step_by(BATCH)).collect(), |(answers, first)| {
@@ -61,11 +64,7 @@ impl Bands {
                         spreads.get(row).copied().unwrap_or(0.0),
                         &mut values,
                     );
-                    question.answer(
-                        row,
-                        Forecast { values: &values, chances: &self.levels, is_continuous: true },
-                        answers,
-                    );
+                    question.answer(row, Forecast { values: &values, chances: &self.levels, form }, answers);
                 }
                 Ok(())
             })

@@ -1,12 +1,13 @@
 //! Lays bands around an index, from the residuals of the rows that it left out.
 //!
-//! A second ensemble predicts the size of a residual, as a factor for the index times one for the free columns.
-//! Residuals divided by that are much alike. Their quantiles are taken among neighbours in the index, at the ranks that
-//! a new residual would have (conformal ranks), and are then scaled back.
+//! A second ensemble predicts the size of a residual, as a factor for the index times one for the other columns.
+//! Residuals divided by that are much alike. Their `conformal` quantiles are scaled back, and joined with the `atoms`.
 
 use std::f64::consts::PI;
 
+use super::atoms::{Atoms, Place};
 use super::bands::{Bands, LARGEST, spreads_at};
+use super::conformal::{Residual, local_quantiles};
 use crate::boost::{Bagging, Interactions, WeightType, fit_ensemble};
 use crate::chain::pool_adjacent_violators;
 use crate::error::require;
@@ -23,18 +24,8 @@ const LEVELS: usize = 103;
 const INDEX_KNOTS: usize = 33;
 /// Knots of the spread. Quantiles are linear in it, except where they are held monotone or meet a limit.
 const SPREAD_KNOTS: usize = 5;
-/// Of n observations, n to this power are neighbours: the best rate for a smooth change.
-const NEIGHBOUR_POWER: f64 = 0.8;
-/// With fewer neighbours, the noise in their quantiles would cost over half a percent of the score.
-const FEWEST_NEIGHBOURS: f64 = 200.0;
-/// A far quantile takes in more neighbours, until it expects this many beyond it.
-const BEYOND: f64 = 10.0;
 /// A residual counts as at least this share of the mean one, since a size of zero has no logarithm.
 const SMALLEST_SIZE: f64 = 1e-3;
-/// The lowest or highest response is a limit, as zero is for claims, if it has this share of the weight...
-const LIMIT_SHARE: f64 = 0.01;
-/// ...and this many times that of the mean distinct response.
-const LIMIT_TIES: f64 = 3.0;
 
 /// For each row of positive weight, the weighted mean of `indexes` over the rows with the same columns.
 ///
@@ -52,128 +43,173 @@ pub fn index_by_cell(data: Data, indexes: &[f64], runtime: &Runtime) -> Result<V
     Ok(means)
 }
 
-/// A residual over its predicted size. It is infinite for a response at a limit, which stays there at any index.
-#[derive(Clone, Copy)]
-struct Residual {
-    value: f64,
-    weight: f64,
-    /// The share of the weight that has a lower index, and the share that has no higher one.
-    place: Interval,
+/// How many independent observations the rows of `data` are worth, whose responses are residuals.
+pub fn count_observations(data: Data, bagging: Bagging, runtime: &Runtime) -> Result<f64> {
+    let rows = runtime.run(|workers| data.sorted_rows(workers))?;
+    let (shares, total) = shares_of_weight(data, &rows);
+    let sorted: Vec<f64> = rows.iter().map(|&row| shares[row as usize]).collect();
+    let count = if bagging.weight_type == WeightType::Relative { effective_count(&sorted) } else { total };
+    let Some(groups) = bagging.groups else { return Ok(count) };
+    require(groups.len() == data.y.len(), "there must be one group for each row")?;
+
+    // The design effect is how much more the share of positive residuals varies than among independent rows.
+    let is_positive = |row: u32| f64::from(data.y[row as usize] > 0.0);
+    let positive: f64 = rows.iter().map(|&row| shares[row as usize] * is_positive(row)).sum();
+    let amount = |&row: &u32| (groups[row as usize], shares[row as usize] * (is_positive(row) - positive));
+    let mut amounts: Vec<(u32, f64)> = rows.iter().map(amount).collect();
+    amounts.sort_by_key(|&(group, _)| group);
+    let sums = amounts.chunk_by(|a, b| a.0 == b.0).map(|group| group.iter().map(|(_, amount)| amount).sum::<f64>());
+    let design_effect = sums.map(|sum| sum * sum).sum::<f64>() / amounts.iter().map(|(_, a)| a * a).sum::<f64>();
+    Ok((count / design_effect.max(1.0)).max(1.0))
 }
 
-/// Fits the bands. The first column of `data` is the index and the others are free. Weights are positive.
+/// Each row's share of the weight, and the total. The sorted `rows` fix the order of the sum.
+fn shares_of_weight(data: Data, rows: &[u32]) -> (Vec<f64>, f64) {
+    let heaviest = data.weights.iter().copied().fold(0.0, f64::max);
+    let total: f64 = rows.iter().map(|&row| data.weights[row as usize] / heaviest).sum();
+    (data.weights.iter().map(|weight| weight / heaviest / total).collect(), (total * heaviest).min(LARGEST))
+}
+
+/// Fits the bands. The first column of `data` is the index, and the others have no order. Weights are positive.
 ///
 /// If the quantiles `must_rise` with the index, they are pooled where they would fall.
 pub fn calibrate(data: Data, residuals: &[f64], bagging: Bagging, must_rise: bool, runtime: &Runtime) -> Result<Bands> {
-    require(
-        residuals.len() == data.y.len() && data.shapes.first() == Some(&Shape::Free),
-        "the residuals are not valid",
-    )?;
-    let rows = runtime.run(|workers| Data { y: residuals, ..data }.sorted_rows(workers))?;
-    let heaviest = data.weights.iter().copied().fold(0.0, f64::max);
-    let total: f64 = rows.iter().map(|&row| data.weights[row as usize] / heaviest).sum();
-    let shares: Vec<f64> = data.weights.iter().map(|weight| weight / heaviest / total).collect();
-    let usual =
-        rows.iter().map(|&row| shares[row as usize] * residuals[row as usize].abs()).sum::<f64>().max(1.0 / LARGEST);
-    let (spread, sizes) = fit_sizes(data, residuals, usual, bagging, runtime)?;
-    let (support, limits) = support(data.y, &shares);
-
-    let (mut standardized, mut cells, mut below) = (Vec::new(), Vec::new(), 0.0);
-    for cell in rows.chunk_by(|&a, &b| data.oriented(a, 0) == data.oriented(b, 0)) {
-        let place = Interval { low: below, high: below + cell.iter().map(|&row| shares[row as usize]).sum::<f64>() };
-        for row in cell.iter().map(|&row| row as usize) {
-            let limit = limits.iter().position(|&limit| limit == Some(data.y[row]));
-            let value =
-                limit.map_or(residuals[row] / usual / sizes[row], |side| [f64::NEG_INFINITY, f64::INFINITY][side]);
-            standardized.push(Residual { value, weight: shares[row], place });
-        }
-        cells.push((data.oriented(cell[0], 0), place));
-        below = place.high;
-    }
-    let count = match bagging.weight_type {
-        WeightType::Relative => {
-            effective_count(&standardized.iter().map(|residual| residual.weight).collect::<Vec<_>>())
-        }
-        _ => total * heaviest,
-    };
-    let count = count / bagging.groups.map_or(1.0, |groups| design_effect(&rows, groups, &standardized));
-    standardized.sort_by(|a, b| a.value.total_cmp(&b.value));
-
+    let is_valid = residuals.len() == data.y.len() && data.shapes.first() == Some(&Shape::Free);
+    require(is_valid, "the residuals are not valid")?;
+    let rows = runtime.run(|workers| data.sorted_rows(workers))?;
+    let (shares, _) = shares_of_weight(data, &rows);
+    let atoms = Atoms::find(data.y, &shares);
+    let cells = cells(data, &rows, &shares);
     let knots = index_knots(&cells, Interval::of(data.y));
-    let (indexes, n_columns) = (knots.iter().map(|&(index, _)| index).collect::<Vec<_>>(), data.shapes.len());
-    let of_rows = spreads_at(&spread, indexes[indexes.len() / 2], data.matrix, n_columns, runtime)?;
-    let Interval { low, high } = Interval::of(&of_rows);
-    let mut spreads: Vec<f64> =
-        (0..SPREAD_KNOTS).map(|k| low * (high / low).powf(k as f64 / (SPREAD_KNOTS - 1) as f64)).collect();
-    spreads.dedup_by(|next, last| next <= last);
-    // The factors multiply, so any one row shows that of the index.
-    let (first, span) = (rows[0] as usize, Interval { low: cells[0].0, high: cells[cells.len() - 1].0 });
-    let free = &data.matrix[first * n_columns..][1..n_columns];
-    let moved: Vec<f64> =
-        indexes.iter().flat_map(|&index| [span.clamp(index)].into_iter().chain(free.iter().copied())).collect();
-    let factors: Vec<f64> =
-        spread.predict(&moved, runtime)?.iter().map(|root| usual * root * root / of_rows[first]).collect();
+    let indexes: Vec<f64> = knots.iter().map(|&(index, _)| index).collect();
+
+    let of_rows: Vec<f64> = data.matrix.iter().step_by(data.shapes.len()).copied().collect();
+    let line = Data { matrix: &of_rows, shapes: &[Shape::Free], ..data };
+    let count = count_observations(Data { y: residuals, ..data }, bagging, runtime)?;
+    let of_atoms = atoms.chances(line, count, &indexes, few_bags(bagging, data), runtime)?;
+    let weights: Vec<f64> =
+        data.y.iter().zip(data.weights).map(|(&y, &own)| f64::from(!atoms.holds(y)) * own).collect();
+    let noise = Noise::fit(Data { y: residuals, weights: &weights, ..data }, bagging, runtime)?;
+    let (spreads, factors) = noise.spreads_and_factors(data, &indexes, runtime)?;
 
     let mut levels: Vec<f64> =
         (0..LEVELS).map(|k| Link::Logit.invert(LAST_LOGIT * (2.0 * k as f64 / (LEVELS - 1) as f64 - 1.0))).collect();
-    let around = runtime.run(|workers| {
-        workers.map(knots.clone(), |(_, place)| Ok(local_quantiles(&standardized, place, count.max(1.0), &levels)))
+    // For each knot of the index, the quantiles of each spread.
+    let of_knots = runtime.run(|workers| {
+        workers.map((0..knots.len()).collect(), |knot| {
+            let (mut ends, mut among) = ([Vec::new(), Vec::new()], Vec::new());
+            for &level in &levels {
+                match atoms.place(level, of_atoms[knot]) {
+                    Place::Atom(end) => ends[usize::from(end > atoms.rest.high)].push(end),
+                    Place::Among(level) => among.push(level.clamp(levels[0], levels[LEVELS - 1])),
+                }
+            }
+            let around = noise.quantiles(indexes[knot], &among);
+            let of_spread = |spread: &f64| {
+                let scaled =
+                    around.iter().map(|value| atoms.rest.clamp(indexes[knot] + value * spread * factors[knot]));
+                [&ends[0][..], &scaled.collect::<Vec<_>>(), &ends[1]].concat()
+            };
+            Ok(spreads.iter().map(of_spread).collect::<Vec<_>>())
+        })
     })?;
-    let mut quantiles = Vec::new();
-    for spread in &spreads {
-        let first = quantiles.len();
-        for ((index, factor), around) in indexes.iter().zip(&factors).zip(&around) {
-            quantiles.extend(around.iter().map(|value| support.clamp(index + value * spread * factor)));
-        }
-        if must_rise {
-            pool_along_index(&mut quantiles[first..], &knots);
-        }
+    let mut quantiles: Vec<f64> =
+        (0..spreads.len()).flat_map(|spread| of_knots.iter().flat_map(move |knot| &knot[spread])).copied().collect();
+    if must_rise {
+        quantiles.chunks_mut(knots.len() * LEVELS).for_each(|table| pool_along_index(table, &knots));
     }
     (levels[0], levels[LEVELS - 1]) = (0.0, 1.0);
-    Bands { levels, indexes, quantiles, spread: (spreads.len() > 1).then_some(spread), spreads }.checked(must_rise)
+    let (spread, is_whole) = ((spreads.len() > 1).then_some(noise.size), data.y.iter().all(|y| y.fract() == 0.0));
+    Bands { levels, indexes, quantiles, spread, spreads, is_whole }.checked(must_rise)
 }
 
-/// The model of the size of a residual, as a multiple of the `usual` one; and each row's size, out of bag.
-///
-/// It is fitted to the square root of the size, which a long tail hardly disturbs.
-fn fit_sizes(
-    data: Data,
-    residuals: &[f64],
+/// Five bags leave out every row once. Groups are kept if the rows that count have several.
+fn few_bags<'a>(bagging: Bagging<'a>, data: Data) -> Bagging<'a> {
+    let are_several = |groups: &&[u32]| {
+        let mut counted = groups.iter().zip(data.weights).filter(|&(_, &weight)| weight > 0.0).map(|(group, _)| group);
+        counted.next().is_some_and(|first| counted.any(|group| group != first))
+    };
+    Bagging { n_bags: 5, groups: bagging.groups.filter(are_several), ..bagging }
+}
+
+/// The residuals, each over its predicted size.
+struct Noise {
+    /// The mean size.
     usual: f64,
-    bagging: Bagging,
-    runtime: &Runtime,
-) -> Result<(Ensemble, Vec<f64>)> {
-    let roots: Vec<f64> = residuals.iter().map(|residual| (residual.abs() / usual).max(SMALLEST_SIZE).sqrt()).collect();
-    let groups = bagging.groups.filter(|groups| groups.iter().any(|&group| group != groups[0]));
-    let (bagging, apart) = (Bagging { n_bags: 5, groups, ..bagging }, Interactions::Within(vec![vec![0]]));
-    let (sizes, gamma) = (Data { y: &roots, ..data }, Objective::Native(&Gamma));
-    let fitted = fit_ensemble(sizes, gamma, [Interval::ALL; 2], bagging, &apart, runtime)?;
-    let known = fitted.out_of_bag.iter().zip(fitted.model.predict(data.matrix, runtime)?);
-    let sizes = known.map(|(&unseen, seen)| if unseen.is_nan() { seen * seen } else { unseen * unseen }).collect();
-    Ok((fitted.model, sizes))
+    /// Predicts the square root of a size over the usual one. A long tail hardly disturbs that.
+    size: Ensemble,
+    /// Ascending.
+    standardized: Vec<Residual>,
+    cells: Vec<(f64, Interval)>,
+    /// The independent observations that they are worth.
+    count: f64,
 }
 
-/// The responses that are possible, and those of the two extremes that are limits.
-fn support(y: &[f64], shares: &[f64]) -> (Interval, [Option<f64>; 2]) {
-    let mut distinct = y.to_vec();
-    distinct.sort_unstable_by(f64::total_cmp);
-    distinct.dedup();
-    let limits = [distinct[0], distinct[distinct.len() - 1]].map(|end| {
-        let share: f64 = y.iter().zip(shares).filter(|&(&y, _)| y == end).map(|(_, share)| share).sum();
-        (share >= LIMIT_SHARE.max(LIMIT_TIES / distinct.len() as f64).min(0.5)).then_some(end)
-    });
-    let low = limits[0].unwrap_or(if distinct[0] >= 0.0 { 0.0 } else { -LARGEST });
-    (Interval { low, high: limits[1].unwrap_or(LARGEST) }, limits)
+impl Noise {
+    /// The responses of `data` are the residuals.
+    fn fit(data: Data, bagging: Bagging, runtime: &Runtime) -> Result<Self> {
+        let rows = runtime.run(|workers| data.sorted_rows(workers))?;
+        let (shares, _) = shares_of_weight(data, &rows);
+        let usual: f64 = rows.iter().map(|&row| shares[row as usize] * data.y[row as usize].abs()).sum();
+        let usual = usual.max(1.0 / LARGEST);
+        let root = |residual: &f64| (residual.abs() / usual).clamp(SMALLEST_SIZE, LARGEST).sqrt();
+        let roots: Vec<f64> = data.y.iter().map(root).collect();
+        let (gamma, apart) = (Objective::Native(&Gamma), Interactions::Within(vec![vec![0]]));
+        let fitted = fit_ensemble(
+            Data { y: &roots, ..data },
+            gamma,
+            [Interval::ALL; 2],
+            few_bags(bagging, data),
+            &apart,
+            runtime,
+        )?;
+
+        let (seen, cells) = (fitted.model.predict(data.matrix, runtime)?, cells(data, &rows, &shares));
+        let standardize = |&row: &u32| {
+            let (_, place) = cells[cells.partition_point(|&(index, _)| index < data.oriented(row, 0))];
+            let row = row as usize;
+            let root = if fitted.out_of_bag[row].is_nan() { seen[row] } else { fitted.out_of_bag[row] };
+            Residual { value: data.y[row] / usual / (root * root), weight: shares[row], place }
+        };
+        let mut standardized: Vec<Residual> = rows.iter().map(standardize).collect();
+        standardized.sort_by(|a, b| a.value.total_cmp(&b.value));
+        Ok(Self { usual, size: fitted.model, standardized, cells, count: count_observations(data, bagging, runtime)? })
+    }
+
+    /// The quantiles of the standardized residuals near an `index`.
+    fn quantiles(&self, index: f64, levels: &[f64]) -> Vec<f64> {
+        let (_, place) = self.cells[self.cells.partition_point(|cell| cell.0 < index).min(self.cells.len() - 1)];
+        local_quantiles(&self.standardized, place.low.midpoint(place.high), self.count.max(1.0), levels)
+    }
+
+    /// Knots that span the spreads of the rows of `data`; and for each of the `indexes`, the size at a spread of 1.
+    fn spreads_and_factors(&self, data: Data, indexes: &[f64], runtime: &Runtime) -> Result<(Vec<f64>, Vec<f64>)> {
+        let (middle, n_columns) = (indexes[indexes.len() / 2], data.shapes.len());
+        let of_rows = spreads_at(&self.size, middle, data.matrix, n_columns, runtime)?;
+        let Interval { low, high } = Interval::of(&of_rows);
+        let mut spreads: Vec<f64> =
+            (0..SPREAD_KNOTS).map(|k| low * (high / low).powf(k as f64 / (SPREAD_KNOTS - 1) as f64)).collect();
+        spreads.dedup_by(|next, last| next <= last);
+
+        // The factors multiply, so any one row shows that of the index.
+        let first = (0..of_rows.len() as u32).min_by(|&a, &b| data.compare_columns(a, b)).unwrap_or(0) as usize;
+        let others = &data.matrix[first * n_columns..][1..n_columns];
+        let span = Interval { low: self.cells[0].0, high: self.cells[self.cells.len() - 1].0 };
+        let moved: Vec<f64> = indexes.iter().flat_map(|&index| [&[span.clamp(index)], others].concat()).collect();
+        let roots = self.size.predict(&moved, runtime)?;
+        Ok((spreads, roots.iter().map(|root| self.usual * root * root / of_rows[first]).collect()))
+    }
 }
 
-/// How many of the `residuals` of these `rows` tell as much as one independent one, judged by their signs.
-fn design_effect(rows: &[u32], groups: &[u32], residuals: &[Residual]) -> f64 {
-    let positive: f64 = residuals.iter().map(|residual| residual.weight * f64::from(residual.value > 0.0)).sum();
-    let amounts = residuals.iter().map(|residual| residual.weight * (f64::from(residual.value > 0.0) - positive));
-    let mut by_group: Vec<(u32, f64)> = rows.iter().map(|&row| groups[row as usize]).zip(amounts.clone()).collect();
-    by_group.sort_by_key(|&(group, _)| group);
-    let sums = by_group.chunk_by(|a, b| a.0 == b.0).map(|group| group.iter().map(|(_, amount)| amount).sum::<f64>());
-    (sums.map(|sum| sum * sum).sum::<f64>() / amounts.map(|amount| amount * amount).sum::<f64>()).max(1.0)
+/// Each distinct index of the sorted `rows`, with the share of the weight below it and the share that is no higher.
+fn cells(data: Data, rows: &[u32], shares: &[f64]) -> Vec<(f64, Interval)> {
+    let mut below = 0.0;
+    let describe = |cell: &[u32]| {
+        let low = below;
+        below += cell.iter().map(|&row| shares[row as usize]).sum::<f64>();
+        (data.oriented(cell[0], 0), Interval { low, high: below })
+    };
+    rows.chunk_by(|&a, &b| data.oriented(a, 0) == data.oriented(b, 0)).map(describe).collect()
 }
 
 /// Some of the `cells`, each an index with its place in the weight. New rows may lie beyond them, within `range`.
@@ -190,71 +226,6 @@ fn index_knots(cells: &[(f64, Interval)], range: Interval) -> Vec<(f64, f64)> {
     knots
 }
 
-/// The quantiles of the ascending `residuals` near a `place` in the index. They stand for `count` observations.
-fn local_quantiles(residuals: &[Residual], place: f64, count: f64, levels: &[f64]) -> Vec<f64> {
-    let (mut quantiles, mut width) =
-        (vec![f64::NAN; levels.len()], count.powf(NEIGHBOUR_POWER).max(FEWEST_NEIGHBOURS) / count);
-    while quantiles.iter().any(|quantile| quantile.is_nan()) {
-        let start = (place - width / 2.0).min(1.0 - width).max(0.0);
-        let is_near =
-            |residual: &&Residual| width >= 1.0 || residual.place.high >= start && residual.place.low <= start + width;
-        let ranked = Ranked::new(residuals.iter().filter(is_near), 1.0 / count);
-        for (quantile, &level) in quantiles.iter_mut().zip(levels).filter(|(quantile, _)| quantile.is_nan()) {
-            if width >= 1.0 || width * count * level.min(1.0 - level) >= BEYOND {
-                *quantile = ranked.quantile(level);
-            }
-        }
-        width *= 2.0;
-    }
-    quantiles.sort_unstable_by(f64::total_cmp);
-    quantiles
-}
-
-/// Points of a quantile function. Of n equal observations the k-th has the level k / (n + 1), which is the chance that
-/// a new one is below it.
-struct Ranked {
-    levels: Vec<f64>,
-    values: Vec<f64>,
-}
-
-impl Ranked {
-    /// One observation has the weight `unit`. A heavier residual spans several ranks.
-    fn new<'a>(residuals: impl Iterator<Item = &'a Residual>, unit: f64) -> Self {
-        let (mut levels, mut values, mut below) = (Vec::new(), Vec::new(), unit / 2.0);
-        for &Residual { value, weight, .. } in residuals {
-            levels.extend([below + weight.min(unit) / 2.0, below + weight - weight.min(unit) / 2.0]);
-            values.extend([value; 2]);
-            below += weight;
-        }
-        levels.iter_mut().for_each(|level| *level /= below + unit / 2.0);
-        Self { levels, values }
-    }
-
-    /// Beyond the residuals the tail is exponential, at the rate that the outermost √n show.
-    fn quantile(&self, level: f64) -> f64 {
-        let (Self { levels, values }, len) = (self, self.values.len());
-        let (next, n_outer) = (levels.partition_point(|&other| other < level), (2 * (len / 2).isqrt() + 1).min(len));
-        let extend = |outer: &[f64], end: f64, inner: f64, ratio: f64| {
-            let excess = outer.iter().map(|value| value - inner).sum::<f64>() / (n_outer - 1) as f64;
-            if excess.is_finite() { end + excess * ratio.ln() } else { end }
-        };
-        if next == 0 {
-            extend(&values[..n_outer], values[0], values[n_outer - 1], levels[0] / level)
-        } else if next == len {
-            extend(
-                &values[len - n_outer..],
-                values[len - 1],
-                values[len - n_outer],
-                (1.0 - levels[len - 1]) / (1.0 - level),
-            )
-        } else {
-            let (along, low, high) =
-                ((level - levels[next - 1]) / (levels[next] - levels[next - 1]), values[next - 1], values[next]);
-            if (high - low).is_finite() { low + along * (high - low) } else { values[next - usize::from(along < 0.5)] }
-        }
-    }
-}
-
 /// Makes each level of a `table` rise with the index.
 fn pool_along_index(table: &mut [f64], knots: &[(f64, f64)]) {
     let place = |k: usize| knots[k.min(knots.len() - 1)].1;
@@ -263,24 +234,5 @@ fn pool_along_index(table: &mut [f64], knots: &[(f64, f64)]) {
         let mut curve: Vec<f64> = table[level..].iter().step_by(LEVELS).copied().collect();
         pool_adjacent_violators(&mut curve, &weights);
         table[level..].iter_mut().step_by(LEVELS).zip(curve).for_each(|(cell, value)| *cell = value);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_new_draw_falls_below_a_quantile_as_often_as_its_level_says() {
-        let (mut rng, levels, mut below) = (fastrand::Rng::with_seed(1), [0.02, 0.3, 0.9], [0.0; 3]);
-        for _ in 0..4000 {
-            let place = Interval { low: 0.0, high: 1.0 };
-            let mut residuals: Vec<_> =
-                (0..19).map(|_| Residual { value: rng.f64(), weight: 1.0 / 19.0, place }).collect();
-            residuals.sort_by(|a, b| a.value.total_cmp(&b.value));
-            let quantiles = local_quantiles(&residuals, 0.5, 19.0, &levels);
-            below.iter_mut().zip(quantiles).for_each(|(below, quantile)| *below += quantile.max(0.0) / 4000.0);
-        }
-        assert!(below.iter().zip(levels).all(|(below, level)| (below - level).abs() < 0.01), "{below:?}");
     }
 }

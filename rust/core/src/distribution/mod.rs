@@ -5,9 +5,11 @@
 //! by an index, around which `calibration` lays [`Bands`]. Either model gives each row a `forecast`, which answers a
 //! [`Question`].
 
+mod atoms;
 mod bands;
 mod calibration;
 mod chances;
+mod conformal;
 mod exact;
 mod forecast;
 mod line;
@@ -15,7 +17,7 @@ mod steps;
 mod thresholds;
 
 pub use bands::Bands;
-pub use calibration::{calibrate, index_by_cell};
+pub use calibration::{calibrate, count_observations, index_by_cell};
 pub use chances::Chances;
 pub use exact::{fit, fit_classes};
 pub use forecast::Question;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::chances::{Chances, Column};
-use super::forecast::{Forecast, Question};
+use super::forecast::{Forecast, Form, Question};
 use super::is_line;
 use crate::error::require;
 use crate::model::locate;
@@ -108,7 +108,7 @@ impl Steps {
                 {
                     // Rounding must not make a chance fall from one threshold to the next.
                     (1..n_thresholds).for_each(|k| chances[k] = chances[k].max(chances[k - 1]));
-                    question.answer(row, Forecast { values: &self.thresholds, chances, is_continuous: false }, answers);
+                    question.answer(row, Forecast { values: &self.thresholds, chances, form: Form::Jumps }, answers);
                 }
                 Ok(())
             })

@@ -16,13 +16,20 @@ pub enum Shuffle {
     Trials,
     /// Single events. A response is a count of events over its weight, which is an exposure.
     Events,
+    /// Distances from the mean, in standard errors. A weight is a precision, and stays in its place.
+    Residuals,
 }
 
 impl Shuffle {
     pub(super) fn apply(self, samples: &mut [Sample], rng: &mut Rng) {
-        if self == Self::Rows {
-            return rng.shuffle(samples);
+        match self {
+            Self::Rows => rng.shuffle(samples),
+            Self::Residuals => shuffle_residuals(samples, rng),
+            Self::Trials | Self::Events => self.deal(samples, rng),
         }
+    }
+
+    fn deal(self, samples: &mut [Sample], rng: &mut Rng) {
         let mut events: f64 = samples.iter().map(|sample| (sample.y * sample.weight).round()).sum();
         // The weight after each sample. A running difference would lose the light ones in rounding.
         let mut rests: Vec<f64> =
@@ -40,6 +47,25 @@ impl Shuffle {
             };
             (sample.y, events) = (count / own, events - count);
         }
+    }
+}
+
+/// The samples keep their mean and their sum of squares.
+fn shuffle_residuals(samples: &mut [Sample], rng: &mut Rng) {
+    let heaviest = samples.iter().fold(0.0, |heaviest, sample| sample.weight.max(heaviest));
+    let roots: Vec<f64> = samples.iter().map(|sample| (sample.weight / heaviest).max(NEGLIGIBLE).sqrt()).collect();
+    let dot = |first: &[f64], second: &[f64]| first.iter().zip(second).map(|(a, b)| a * b).sum::<f64>();
+    let center = |scaled: &mut [f64]| {
+        let mean = dot(scaled, &roots) / dot(&roots, &roots);
+        scaled.iter_mut().zip(&roots).for_each(|(value, root)| *value -= mean * root);
+        (mean, dot(scaled, scaled))
+    };
+    let mut residuals: Vec<f64> = samples.iter().zip(&roots).map(|(sample, root)| sample.y * root).collect();
+    let (mean, squares) = center(&mut residuals);
+    rng.shuffle(&mut residuals);
+    let stretch = (squares / center(&mut residuals).1).sqrt();
+    for ((sample, residual), root) in samples.iter_mut().zip(residuals).zip(&roots) {
+        sample.y = if stretch.is_finite() { mean + stretch * residual / root } else { sample.y };
     }
 }
 
@@ -65,6 +91,16 @@ fn draw([low, high]: [f64; 2], expected: f64, ratio: impl Fn(f64) -> f64, rng: &
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn shuffled_residuals_keep_the_mean_and_the_sum_of_squares() {
+        let mut samples = [(0.2, 10.0), (3.0, 1.0), (-1.0, 60.0), (0.5, 2.0)].map(|(y, weight)| Sample { y, weight });
+        let sums = |samples: &[Sample]| [1, 2].map(|k| samples.iter().map(|s| s.weight * s.y.powi(k)).sum::<f64>());
+        let before = sums(&samples);
+        Shuffle::Residuals.apply(&mut samples, &mut Rng::with_seed(1));
+        assert!(before.iter().zip(sums(&samples)).all(|(before, after)| (before - after).abs() < 1e-12));
+        assert!((samples[1].y - 3.0).abs() > 0.01);
+    }
 
     #[test]
     fn counts_are_hypergeometric_or_binomial_and_keep_their_total() {

@@ -19,11 +19,11 @@ const BATCH: usize = 16;
 
 /// How the responses are shuffled.
 #[derive(Clone, Copy)]
-pub struct Permutations {
+pub struct Permutations<'a> {
     /// How many times.
     pub count: usize,
-    /// What is moved.
-    pub shuffle: Shuffle,
+    /// What may be moved. Each way is tried, and the one least in favour of a trend counts.
+    pub shuffles: &'a [Shuffle],
     /// With the data, this decides the result. The threads do not.
     pub seed: u64,
 }
@@ -35,42 +35,44 @@ pub fn count_as_good(
     points: &Points,
     rows: [&[f64]; 2],
     (objective, bounds): (Objective, Interval),
-    Permutations { count, shuffle, seed }: Permutations,
+    Permutations { count, shuffles, seed }: Permutations,
     runtime: &Runtime,
 ) -> Result<usize> {
     require(rows.iter().all(|list| list.len() == points.node_of_row().len()), "y and weights must match the rows")?;
     objective.share(runtime, |objective, workers| {
         let solver = || Method::for_order(Order::Points(points), Solver::Fastest);
         memory::ensure(workers.count() * (400 * rows[0].len() + solver().bytes()))?;
-        let (nodes, observed) = by_node(points, rows, shuffle);
+        let (nodes, observed) = by_node(points, rows, shuffles);
         let first_samples: Vec<usize> =
             points.stratum_starts().iter().map(|start| nodes.partition_point(|node| node < start)).collect();
         let problem = Problem { points, nodes: &nodes, objective, bounds, workers };
         let [loss, magnitude] = problem.least_loss(&observed, &mut *solver().solver())?;
-        let counts = workers.map_ranges(count, BATCH, |numbers| {
-            let (mut solver, mut n_as_good) = (solver().solver(), 0);
-            for number in numbers {
-                workers.check()?;
-                let (mut samples, mut rng) =
-                    (observed.clone(), Rng::with_seed(Rng::with_seed(seed).u64(..) ^ number as u64).fork());
-                first_samples.windows(2).for_each(|ends| shuffle.apply(&mut samples[ends[0]..ends[1]], &mut rng));
-                n_as_good += usize::from(problem.least_loss(&samples, &mut *solver)?[0] <= loss + TIE * magnitude);
-                workers.advance(1.0 / count as f64);
-            }
-            Ok(n_as_good)
-        })?;
-        Ok(counts.iter().sum())
+        let counts = |shuffle: Shuffle| {
+            workers.map_ranges(count, BATCH, |numbers| {
+                let (mut solver, mut n_as_good) = (solver().solver(), 0);
+                for number in numbers {
+                    workers.check()?;
+                    let (mut samples, mut rng) =
+                        (observed.clone(), Rng::with_seed(Rng::with_seed(seed).u64(..) ^ number as u64).fork());
+                    first_samples.windows(2).for_each(|ends| shuffle.apply(&mut samples[ends[0]..ends[1]], &mut rng));
+                    n_as_good += usize::from(problem.least_loss(&samples, &mut *solver)?[0] <= loss + TIE * magnitude);
+                    workers.advance(1.0 / count as f64 / shuffles.len() as f64);
+                }
+                Ok(n_as_good)
+            })
+        };
+        shuffles.iter().try_fold(0, |most: usize, &shuffle| Ok(most.max(counts(shuffle)?.iter().sum())))
     })
 }
 
 /// The node of each sample, ascending, and the samples in an order that only the data decides. Counts are summed.
-fn by_node(points: &Points, [y, weights]: [&[f64]; 2], shuffle: Shuffle) -> (Vec<u32>, Vec<Sample>) {
+fn by_node(points: &Points, [y, weights]: [&[f64]; 2], shuffles: &[Shuffle]) -> (Vec<u32>, Vec<Sample>) {
     let (rows, mut nodes, mut samples) = (group_by_key(points.node_of_row(), points.n_nodes()), Vec::new(), Vec::new());
     for node in 0..points.n_nodes() {
         let first = samples.len();
         samples.extend(rows.of(node).iter().map(|&row| Sample { y: y[row as usize], weight: weights[row as usize] }));
         samples[first..].sort_by(|a, b| a.y.total_cmp(&b.y).then(a.weight.total_cmp(&b.weight)));
-        if shuffle != Shuffle::Rows {
+        if matches!(shuffles, [Shuffle::Trials | Shuffle::Events]) {
             let [events, weight] = accurate_sums(&samples[first..], |s| [(s.y * s.weight).round(), s.weight]);
             samples.splice(first.., [Sample { y: events / weight, weight }]);
         }
