@@ -64,11 +64,11 @@ MODELS = {
     "ensemble.girp": (wide, lambda X, y: girp.fit_ensemble(X, y, "gamma", monotonic_cst=[1, 1, -1, 0, 0], n_bags=2)),
     "ensemble.pickle": (outcomes, lambda X, y: girp.GIRPEnsembleClassifier(n_bags=2).fit(X, y)),
     "distribution.girp": (numbers, lambda X, y: girp.fit_distribution(X, y, max_thresholds=4)),
-    "index.girp": (numbers, lambda X, y: girp.fit_distribution(X, y, max_thresholds=4, index=True)),
+    "index.girp": (numbers, lambda X, y: girp.fit_distribution(X, y, max_thresholds=4, index=True, n_bags=2)),
     "additive.girp": (wide, lambda X, y: girp.fit_ensemble(X, y, monotonic_cst=0, interaction_cst="no_interactions")),
-    "classes.girp": (numbers, lambda X, y: girp.fit_distribution(X, y.round(), index=True)),
+    "classes.girp": (numbers, lambda X, y: girp.fit_distribution(X, y.round(), index=True, n_bags=2)),
     "spread.girp": (numbers, lambda X, y: girp.fit_distribution(X, y * 99 ** X[:, 3], monotonic_cst=[1, 1, 1, 0],
-                                                                index=True, max_thresholds=4)),
+                                                                index=True, max_thresholds=4, n_bags=2)),
 }  # fmt: skip
 
 
