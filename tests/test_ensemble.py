@@ -127,6 +127,7 @@ def test_thousands_of_labels_and_unseen_ones(rng):
     assert found[-1] == pytest.approx(0, abs=0.1)
 
 
+@pytest.mark.filterwarnings("error:the data plainly oppose")
 @pytest.mark.parametrize("loss", [*LOSSES, PythonHuber(1)], ids=repr)
 def test_tiny_tables(loss):
     for seed in range(12):

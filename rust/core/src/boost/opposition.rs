@@ -30,7 +30,9 @@ pub(super) fn opposed_columns(features: &[Feature], model: &Backfit, loss: &Work
             amount(k) - trend / spread * problem.hessians[k] * ranks[feature.bin_of_sample[k] as usize].powi(2)
         };
         let (n, explained) = (loss.n_effective, trend * trend / (spread * noise * loss.n_effective));
-        let variance = loss.variance_of_sum(detrended).max(spread * noise * (1.0 - explained).max(1.0 / n));
+        let variance = loss.variance_of_sum(detrended).max(spread * noise * (1.0 - explained));
+        // A few samples can lie on a line by chance, and leave no noise at all.
+        let variance = variance.max((trend / n).powi(2));
         // A likelihood ratio, which unlike the squared t statistic allows for few samples.
         let evidence = ((n - 2.0) * (trend * trend / variance / n).ln_1p()).sqrt();
         if trend < 0.0 && evidence > OPPOSED_EVIDENCE && explained > OPPOSED_SHARE {
