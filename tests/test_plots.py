@@ -116,7 +116,9 @@ def test_a_small_grid_is_drawn_as_cells_with_their_numbers():
     ax = girp.plot.fit(path)
     assert [text.get_text() for text in ax.texts] == ["0.125", "0.5", "0.25", "0.75"]
     assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "100"]
-    assert girp.plot.fit(path, level=0.95).texts[0].get_text().startswith("0.125\n0.0032 to ")
+    # The limits 0.003 to 0.555 and 0.129 to 0.869 are rounded outwards.
+    cells = [text.get_text() for text in girp.plot.fit(path, level=0.95).texts]
+    assert cells[:2] == ["0.12\n0 to 0.56", "0.5\n0.12 to 0.87"]
 
 
 def test_the_terms_drawn_are_those_of_the_table(rng, data):

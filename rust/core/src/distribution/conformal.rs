@@ -88,17 +88,31 @@ impl Ranked {
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_new_draw_falls_below_a_quantile_as_often_as_its_level_says() {
-        let (mut rng, levels, mut below) = (fastrand::Rng::with_seed(1), [0.02, 0.3, 0.9], [0.0; 3]);
+    const LEVELS: [f64; 3] = [0.02, 0.3, 0.9];
+
+    /// The chance that a new draw is below each quantile of 19 others. The lowest level lies beyond their ranks.
+    fn chances_below(inverse_cdf: fn(f64) -> f64, cdf: fn(f64) -> f64) -> [f64; 3] {
+        let (mut rng, mut below) = (fastrand::Rng::with_seed(1), [0.0; 3]);
         for _ in 0..4000 {
             let place = Interval { low: 0.0, high: 1.0 };
             let mut residuals: Vec<_> =
-                (0..19).map(|_| Residual { value: rng.f64(), weight: 1.0 / 19.0, place }).collect();
+                (0..19).map(|_| Residual { value: inverse_cdf(rng.f64()), weight: 1.0 / 19.0, place }).collect();
             residuals.sort_by(|a, b| a.value.total_cmp(&b.value));
-            let quantiles = local_quantiles(&residuals, 0.5, 19.0, &levels);
-            below.iter_mut().zip(quantiles).for_each(|(below, quantile)| *below += quantile.max(0.0) / 4000.0);
+            let quantiles = local_quantiles(&residuals, 0.5, 19.0, &LEVELS);
+            below.iter_mut().zip(quantiles).for_each(|(below, quantile)| *below += cdf(quantile) / 4000.0);
         }
-        assert!(below.iter().zip(levels).all(|(below, level)| (below - level).abs() < 0.01), "{below:?}");
+        below
+    }
+
+    #[test]
+    fn a_new_draw_falls_below_a_quantile_as_often_as_its_level_says() {
+        let below = chances_below(f64::ln, f64::exp);
+        assert!(below.iter().zip(LEVELS).all(|(below, level)| (below - level).abs() < 0.01), "{below:?}");
+    }
+
+    #[test]
+    fn a_tail_shorter_than_the_exponential_errs_only_outwards() {
+        let below = chances_below(|share| share, |value| value.max(0.0));
+        assert!(below[0] < LEVELS[0] && (1..3).all(|k| (below[k] - LEVELS[k]).abs() < 0.01), "{below:?}");
     }
 }
