@@ -65,14 +65,11 @@ def pinball() -> None:
             X, y, cut = task.X.iloc[train], task.y[train], len(train) // 5
             ours = girp.fit_distribution(X, y, monotonic_cst=task.codes, index=True).quantile(task.X.iloc[test], LEVELS)
             for level, quantiles in zip(LEVELS, ours.T, strict=True):
-                booster = lightgbm.LGBMRegressor(
-                    objective="quantile", alpha=level, n_estimators=2000, learning_rate=0.05, verbose=-1
-                )
-                booster.fit(
-                    X[cut:],
-                    y[cut:],
-                    eval_set=[(X[:cut], y[:cut])],
-                    callbacks=[lightgbm.early_stopping(50, verbose=False)],
+                settings = {"objective": "quantile", "alpha": level, "learning_rate": 0.05, "verbose": -1}
+                rows = lightgbm.Dataset(X[cut:], y[cut:])
+                stopping = [lightgbm.early_stopping(50, verbose=False)]
+                booster = lightgbm.train(
+                    settings, rows, 2000, [rows.create_valid(X[:cut], y[:cut])], callbacks=stopping
                 )
                 both = quantiles, booster.predict(task.X.iloc[test])
                 losses.append([girp.Quantile(level).value(found, task.y[test]).mean() for found in both])

@@ -86,7 +86,8 @@ def rejections() -> None:
         "No trend, equal trials": (np.full(20, 0.3), np.full(20, 6)),
         "No trend, 2 to 40 trials": (np.full(20, 0.3), np.geomspace(2, 40, 20).round().astype(int)),
         "A linear effect": (expit(0.25 * total - 1.7), np.full(20, 6)),
-        "An effect in one corner": (np.where((GRID >= [2, 3]).all(axis=1), 0.55, 0.2), np.full(20, 6)),
+        "An effect in the top four cells": (np.where((GRID >= [2, 3]).all(axis=1), 0.55, 0.2), np.full(20, 6)),
+        "An effect in the top cell": (np.where((GRID == [3, 4]).all(axis=1), 0.8, 0.2), np.full(20, 6)),
     }
     for name, (truth, trials) in cases.items():
         p_values, centered = [], total - np.average(total, weights=trials)

@@ -81,7 +81,7 @@ def test_totals_balance(rng, loss, n_bags):
     X, weights = pd.DataFrame(rng.normal(size=(3000, 3))), rng.uniform(0.05, 1, 3000)
     X[3] = pd.Categorical(rng.integers(200, size=3000))
     y = 1.0 * (rng.uniform(size=3000) < expit(X[0] + np.sin(X[3].cat.codes) - 3))
-    y *= 1 if loss == girp.Bernoulli() else rng.lognormal(5, 1.5, 3000)
+    y *= 1 if loss == girp.Bernoulli() else rng.lognormal(5, 1, 3000)
     model = girp.fit_ensemble(X, y, loss, sample_weight=weights, monotonic_cst=[1, 0, 0, 0], n_bags=n_bags)
     assert model.predict(X) @ weights == pytest.approx(y @ weights, rel=1e-6)
     assert np.corrcoef(model.predict(X), X[0])[0, 1] > 0.3

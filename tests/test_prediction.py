@@ -107,6 +107,13 @@ def test_the_guide_suits_the_loss(rng):
     assert np.median(np.abs(girp.fit(X, y, sample_weight=weights).predict(new) - truth)) < 0.25
 
 
+def test_the_guide_follows_a_logarithm_near_zero(rng):
+    X, new = rng.uniform(0, 10, (2, 12_000, 6))
+    path, truth = girp.fit(X, rng.poisson(np.sqrt(X).prod(axis=1)), "poisson"), np.sqrt(new).prod(axis=1)
+    # The error of the mean is under a seventh of the variance of a count.
+    assert np.mean(path.loss.value(path.predict(new) + 1e-3, truth) - path.loss.value(truth, truth)) < 0.5 / 7
+
+
 def test_the_guide_works_on_rows_of_parameters(rng):
     (X, signal), (new, truth) = sparse_problem(rng, 1000), sparse_problem(rng, 1000)
     path = girp.fit(X, np.column_stack([signal**2 * rng.gamma(20, 1 / 20, 1000), np.ones(1000)]), Reorder())

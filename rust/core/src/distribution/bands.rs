@@ -81,14 +81,52 @@ impl Bands {
             }
         };
         let ((indexes, along), (spreads, share)) = (place(&self.indexes, index), place(&self.spreads, spread));
-        let row =
-            |spread: usize, index: usize| &self.quantiles[(spread * self.indexes.len() + index) * self.levels.len()..];
-        let (rows, mut so_far) = (spreads.map(|spread| indexes.map(|index| row(spread, index))), f64::NEG_INFINITY);
+        let n_levels = self.levels.len();
+        let row = |spread: usize, index: usize| {
+            &self.quantiles[(spread * self.indexes.len() + index) * n_levels..][..n_levels]
+        };
+        let rows = spreads.map(|spread| Between::new(indexes.map(|index| row(spread, index)), along));
+        let mut so_far = f64::NEG_INFINITY;
         for (level, value) in values.iter_mut().enumerate() {
-            let [narrow, wide] = rows.map(|[low, high]| interpolate(low[level], high[level], along));
+            let [narrow, wide] = rows.each_ref().map(|row| row.quantile(level));
             // This form of a blend never falls as either end rises. Rounding must not make the quantiles cross either.
             so_far = so_far.max(((1.0 - share) * narrow + share * wide).max(narrow.min(wide)).min(narrow.max(wide)));
             *value = so_far;
+        }
+    }
+}
+
+/// The quantiles at a share `along` of the way from one knot of the index to the next.
+struct Between<'a> {
+    rows: [&'a [f64]; 2],
+    along: f64,
+    /// The numbers of levels that an atom takes, at the low end and at the high one.
+    atoms: [usize; 2],
+}
+
+impl<'a> Between<'a> {
+    /// An atom's chance is interpolated apart. Lines between the quantiles would leave it the lesser of the two.
+    fn new(rows: [&'a [f64]; 2], along: f64) -> Self {
+        let last = rows[0].len() - 1;
+        let atoms = [0, last].map(|end| {
+            let run = |row: &[f64]| (0..=last).take_while(|&k| row[k.abs_diff(end)] == rows[0][end]).count() as f64;
+            if rows[0][end] == rows[1][end] {
+                interpolate(run(rows[0]), run(rows[1]), along).round() as usize
+            } else {
+                0
+            }
+        });
+        Self { rows, along, atoms }
+    }
+
+    fn quantile(&self, level: usize) -> f64 {
+        let Self { rows: [low, high], along, atoms } = *self;
+        if level < atoms[0] {
+            low[0]
+        } else if level + atoms[1] >= low.len() {
+            low[low.len() - 1]
+        } else {
+            interpolate(low[level], high[level], along)
         }
     }
 }
@@ -104,4 +142,18 @@ pub(super) fn spreads_at(
     let mut held = memory::copy(matrix)?;
     held.iter_mut().step_by(n_columns).for_each(|cell| *cell = index);
     Ok(model.predict(&held, runtime)?.into_iter().map(|root| root * root).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn atoms_pass_from_one_knot_to_the_next() {
+        let rows: [&[f64]; 2] = [&[0.0, 0.0, 0.0, 0.0, 4.0, 8.0], &[0.0, 0.0, 4.0, 8.0, 8.0, 8.0]];
+        let at = |along| (0..6).map(|level| Between::new(rows, along).quantile(level)).collect::<Vec<_>>();
+        assert_eq!(at(1e-15)[..4], [0.0; 4]);
+        assert_eq!(at(0.5), [0.0, 0.0, 0.0, 4.0, 8.0, 8.0]);
+        assert_eq!([at(0.0), at(1.0)], rows);
+    }
 }

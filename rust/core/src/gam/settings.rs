@@ -5,9 +5,9 @@
 
 /// The most bins of a numeric column. Finer ones cost time, and no curve or tree could use them.
 pub const MAX_BINS: usize = 255;
-/// The segments of a monotone curve. The penalty, not the count, sets the smoothness. A free curve, which may turn,
-/// has as many for rising as for falling.
-pub const SEGMENTS: usize = 12;
+/// The segments of a monotone curve. The penalty, not the count, sets the smoothness, but fewer cannot follow a
+/// logarithm near zero. A free curve, which may turn, has as many for rising as for falling.
+pub const SEGMENTS: usize = 20;
 /// A fit that learns from only some of the samples takes at least this many for each effect that it must estimate.
 pub const SAMPLES_PER_EFFECT: usize = 50;
 /// So few samples say next to nothing. Whole numbers that have no more on average are not taken for codes, and a fit
