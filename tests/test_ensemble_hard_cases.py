@@ -252,3 +252,11 @@ def test_a_pure_interaction_of_two_categories_is_learned(rng):
 def test_predictions_out_of_bag_are_not_coarsened_by_bins(rng):
     x = rng.uniform(size=3000)
     assert error(girp.fit_ensemble(x, 1000 * x + rng.normal(size=3000), n_bags=5).oob_prediction, 1000 * x) < 0.5
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_piles_of_equal_rows_do_not_flatten_the_model(seed):
+    rng = np.random.default_rng(seed)
+    x = np.clip(rng.uniform(size=2000), 0.3, 0.8)
+    model = girp.fit_ensemble(x, rng.uniform(size=2000) < np.where(x == 0.8, 1, expit(100 * (x - 0.8))), "bernoulli")
+    assert model.predict([0.3, 0.6, 0.8]) == pytest.approx([0, 0, 1], abs=0.03)

@@ -78,6 +78,7 @@ impl Samples {
             Run { row: rows[0], total, count, is_divisible: layout.is_by_chance(total.y, count) }
         };
         let mut runs: Vec<Run> = copies.iter().zip(data.samples(&copies)).map(run_of).collect();
+        open_piles(&mut runs, &layout);
         let mut may_be_repeated = runs.len() > FEW_ROWS || layout.has_neighbours;
         if layout.is_summary && matches!(weight_type, WeightType::Trials | WeightType::Exposure) {
             may_be_repeated = false;
@@ -120,6 +121,18 @@ impl Run {
             is_divisible: true,
         };
         [(0.0, weight * (1.0 - y / event)), (event, weight * y / event)].into_iter().filter(|p| p.1 > 0.0).map(part)
+    }
+}
+
+/// Makes divisible the few runs that each outweigh all the usual ones, in Kish's count.
+///
+/// Such a *pile* arises where a value is capped, or where none means no response. Whole, it would decide the validation.
+fn open_piles(runs: &mut [Run], layout: &Layout) {
+    let mut counts: Vec<f64> = runs.iter().map(|run| run.count).collect();
+    let least = *counts.select_nth_unstable_by(runs.len() / 2, f64::total_cmp).1 * (runs.len() as f64).sqrt();
+    let piles: Vec<&mut Run> = runs.iter_mut().filter(|run| run.count > least).collect();
+    if piles.len() <= FEW_ROWS / 4 {
+        piles.into_iter().for_each(|run| run.is_divisible |= !is_among(&layout.oversampled_responses, run.total.y));
     }
 }
 
@@ -203,7 +216,7 @@ impl Layout {
         let is_oversampled = |rows: &&[[f64; 3]]| {
             let (n_lacking, elsewhere) =
                 (n_cells - rows.len() as f64, total - rows.iter().map(|row| row[2]).sum::<f64>());
-            2 * rows.len() < cells.len() && rows[rows.len() / 2][1] > 2.0 * elsewhere / n_lacking
+            2 * rows.len() < cells.len() && rows[(rows.len() - 1) / 2][1] > 2.0 * elsewhere / n_lacking
         };
         Ok(Self {
             is_small_grid,
@@ -217,11 +230,14 @@ impl Layout {
 
     /// Whether `count` equal rows with the response `y` are independent observations, and not copies.
     fn is_by_chance(&self, y: f64, count: f64) -> bool {
-        let is_among = |responses: &[f64]| responses.binary_search_by(|other| other.total_cmp(&y)).is_ok();
         // A response that no other cell has is not repeated by chance, unless very often.
-        let is_common = count > FEW_ROWS as f64 || is_among(&self.shared_responses);
-        self.is_small_grid || self.is_coarse && is_common && !is_among(&self.oversampled_responses)
+        let is_common = count > FEW_ROWS as f64 || is_among(&self.shared_responses, y);
+        self.is_small_grid || self.is_coarse && is_common && !is_among(&self.oversampled_responses, y)
     }
+}
+
+fn is_among(ascending: &[f64], y: f64) -> bool {
+    ascending.binary_search_by(|other| other.total_cmp(&y)).is_ok()
 }
 
 #[cfg(test)]
