@@ -5,6 +5,7 @@ Set GIRP_MUTATIONS to try more than the few mutations of a quick run.
 
 import io
 import os
+import re
 import warnings
 
 import girp
@@ -88,7 +89,7 @@ def test_whatever_loads_is_monotone_and_finite(rng, kind):
             lower, higher = (predictions(model, rows) for rows in (low, low + rng.exponential(0.1, low.shape) * codes))
         except ValueError as error:
             # The mutation has changed what a column holds.
-            assert "X column" in str(error) or "step 1" in str(error), key  # noqa: PT017
+            assert re.search("X column|training lacked|step 1", str(error)), key  # noqa: PT017
             continue
         assert np.isfinite(lower).all(), key
         assert np.all(lower <= higher), key

@@ -35,10 +35,12 @@ class Grid:
 
     def to_steps(self, fits: Floats) -> Floats:
         """Return the nearest allowed points of the grid."""
-        return np.clip(np.round(fits / self.step), *self.steps)
+        with np.errstate(over="ignore"):
+            return np.clip(np.round(fits / self.step), *self.steps)
 
     def round(self, fits: Floats) -> Floats:
-        return self.to_fits(self.to_steps(fits))
+        # A fit whose steps are too many to count is as near to one as a float can be.
+        return np.where(np.isinf(steps := self.to_steps(fits)), np.clip(fits, *self.limits), self.to_fits(steps))
 
     def to_record(self) -> Record:
         return {"step": self.step, "limits": [end if np.isfinite(end) else None for end in self.limits]}
