@@ -260,3 +260,14 @@ def test_piles_of_equal_rows_do_not_flatten_the_model(seed):
     x = np.clip(rng.uniform(size=2000), 0.3, 0.8)
     model = girp.fit_ensemble(x, rng.uniform(size=2000) < np.where(x == 0.8, 1, expit(100 * (x - 0.8))), "bernoulli")
     assert model.predict([0.3, 0.6, 0.8]) == pytest.approx([0, 0, 1], abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_interaction_is_found_behind_its_main_effect(seed):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.uniform(size=(2300, 15)))
+    X["a"], X["b"] = rng.integers(2, size=2300), rng.choice(list("uvw"), 2300)
+    truth = 10 * (X.a - 0.5) * (X.b == "u")
+    model = girp.fit_ensemble(X[:300], rng.normal(truth[:300]), monotonic_cst={"a": 1})
+    # No additive model explains more than a third.
+    assert np.mean((model.predict(X[300:]) - truth[300:]) ** 2) < 0.1 * truth.var()

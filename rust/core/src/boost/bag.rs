@@ -10,6 +10,7 @@ use super::folds::random_window;
 use super::grower::{Grower, Plan};
 use super::histogram::{Member, SHARED_SAMPLES, Units};
 use super::interactions::Interactions;
+use super::leads::Leads;
 use super::leaves;
 use super::settings::{LEAVES_PER_ROOT, WINDOW};
 use crate::gam::{Backfit, Bend, Feature, Linearized, WorkingLoss};
@@ -62,7 +63,7 @@ impl Bag {
     /// Adds one tree for each round of the `batch`.
     pub fn boost(&mut self, batch: Batch, training: Training, workers: &Workers) -> Result<()> {
         let (Training { loss, columns, interactions, .. }, n_parts) = (training, batch.n_parts);
-        let (mut grower, mut boxes) = (Grower::default(), Boxes::default());
+        let (mut grower, mut boxes, leads) = (Grower::default(), Boxes::default(), Leads::new(&self.start, training));
         let max_leaves = ((LEAVES_PER_ROOT * (loss.len() as f64).sqrt()) as usize).clamp(MIN_LEAVES, MAX_LEAVES);
         for (round, &rate) in batch.rates.iter().enumerate() {
             let window = random_window(loss.len(), WINDOW, &mut self.rng);
@@ -73,8 +74,8 @@ impl Bag {
                 continue;
             };
             self.list_members(window, &parts, units, &mut grower.members);
-            let (splits, totals) =
-                grower.grow(&Plan { columns, interactions, units, max_leaves, n_parts }, &mut self.rng, workers)?;
+            let plan = Plan { columns, interactions, units, max_leaves, lead: leads.draw(&mut self.rng), n_parts };
+            let (splits, totals) = grower.grow(&plan, &mut self.rng, workers)?;
             let mut tree = Tree { values: vec![0.0; totals.len()], splits };
             boxes.describe(&tree, &columns.axes);
             let steps = leaves::steps(&totals, units, loss.inverse_link.link, &boxes.order(&columns.axes), workers)?;

@@ -42,6 +42,8 @@ pub(super) struct Plan<'a> {
     pub units: Units,
     pub interactions: &'a Interactions,
     pub max_leaves: usize,
+    /// The axis that the root splits if it can, whatever the others would gain.
+    pub lead: Option<usize>,
     pub n_parts: usize,
 }
 
@@ -52,6 +54,8 @@ impl Grower {
         let whole = self.histogram_of(0..self.members.len(), plan, workers)?;
         let stand_in = self.members[rng.usize(..self.members.len())].sample;
         let splitter = Splitter { columns, units, stand_in, whole: &whole };
+        let total = whole[columns.span(0)].iter().sum();
+        let led = splitter.best(&whole, total, plan.lead.as_slice(), rng);
         let mut axes: Vec<usize> = (0..columns.axes.len()).collect();
         let mut allowed = Vec::new();
         let mut node = |range: Range<usize>, total, histogram: Vec<Sums>, used: Vec<usize>| {
@@ -63,8 +67,8 @@ impl Grower {
             let candidate = splitter.best(&histogram, total, &allowed[..n_axes], rng);
             Node { range, total, used, histogram, candidate, split: None }
         };
-        let mut nodes =
-            vec![node(0..self.members.len(), whole[columns.span(0)].iter().sum(), whole.clone(), Vec::new())];
+        let mut nodes = vec![node(0..self.members.len(), total, whole.clone(), Vec::new())];
+        nodes[0].candidate = led.or(nodes[0].candidate);
         for n_leaves in 2..=plan.max_leaves {
             let open = nodes.iter().enumerate().filter_map(|(number, node)| Some((number, node.candidate?)));
             let Some((number, found)) = open.max_by(|a, b| a.1.gain.total_cmp(&b.1.gain)) else { break };
@@ -166,7 +170,8 @@ mod tests {
         let (mut grower, mut rng) = (Grower::default(), Rng::with_seed(0));
         for max_leaves in [2, 9, 64] {
             grower.members = (0..2000).map(member).collect();
-            let plan = Plan { columns: &columns, interactions: &Interactions::Any, units, max_leaves, n_parts: 1 };
+            let plan =
+                Plan { columns: &columns, interactions: &Interactions::Any, units, max_leaves, lead: None, n_parts: 1 };
             let (splits, totals) = with_workers(|workers| grower.grow(&plan, &mut rng, workers));
             let (tree, mut expected) = (Tree { splits, values: vec![0.0; max_leaves] }, vec![0; max_leaves]);
             (0..2000)

@@ -14,6 +14,7 @@ mod folds;
 mod grower;
 mod histogram;
 mod interactions;
+mod leads;
 mod leaves;
 mod marginals;
 mod opposition;

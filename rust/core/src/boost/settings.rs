@@ -41,8 +41,8 @@ pub const RIDGE: f32 = 8.0;
 pub const COLUMN_SHARE: f64 = 0.7;
 /// A node tries this many thresholds of a column, at a random offset. Over many trees that smooths the steps.
 pub const THRESHOLDS: usize = 16;
-/// What sorting labels by their residuals gains from noise alone, for each label. For normal noise it is 2/π.
-pub const CHANCE_GAIN_PER_LABEL: f32 = 0.6;
+/// This share of the trees split first on a column with a main effect. The rest can find pairs that have none.
+pub const LEAD_SHARE: f64 = 0.5;
 
 // Warnings.
 

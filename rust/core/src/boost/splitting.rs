@@ -1,10 +1,12 @@
 //! Finds the best split of one node, from its histogram.
 
+use std::f32::consts::FRAC_2_PI;
+
 use fastrand::Rng;
 
 use super::columns::Columns;
 use super::histogram::{Sums, Units};
-use super::settings::{CHANCE_GAIN_PER_LABEL, RIDGE, THRESHOLDS};
+use super::settings::{RIDGE, THRESHOLDS};
 use crate::gam::SIGNIFICANT;
 use crate::model::{Rule, Shape};
 
@@ -87,10 +89,10 @@ impl Splitter<'_> {
         self.runs_of_labels(bins, total).into_iter().zip(bins).for_each(|(run, sums)| lefts[usize::from(run)] += sums);
         (1..MAX_RUNS).for_each(|run| lefts[run] += lefts[run - 1]);
         let (gain, run) = self.best_boundary(&lefts, total, false)?;
-        // Sorting by the residuals gains something for each label, even from noise. A split that gains less is still
+        // Sorting by the residuals gains 2/π for each label from normal noise alone. A split that gains less is still
         // offered, since an interaction of two categories shows only below it.
         let n_labels = bins.iter().filter(|&&sums| sums != 0).count() as f32;
-        let gain = gain - CHANCE_GAIN_PER_LABEL * (n_labels - 2.0).max(0.0);
+        let gain = gain - FRAC_2_PI * (n_labels - 2.0).max(0.0);
         Some(Candidate { gain, axis, first: run + 1, missing_goes_right: false })
     }
 
