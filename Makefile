@@ -34,7 +34,7 @@ bench: .venv/built .venv/group-bench
 accuracy: .venv/built .venv/group-bench
 	$(BIN)/python benches/paper.py
 	$(BIN)/python benches/accuracy.py
-	$(BIN)/python benches/battery.py
+	$(BIN)/python benches/battery.py --first-seed 7000
 	$(BIN)/python benches/distributions.py
 	$(BIN)/python benches/explanations.py
 	$(BIN)/python benches/inference.py
