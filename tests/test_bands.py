@@ -95,7 +95,8 @@ def test_a_pile_at_either_end_stays_with_the_rows_that_have_it(rng):
     model = girp.fit_distribution(x, np.clip(100 * x + rng.normal(size=400), 30, 80), index=True)
     assert_allclose(model.quantile([0.1, 0.55, 0.95], [0.02, 0.98]), [[30, 30], [53, 57], [80, 80]], atol=1)
     assert_array_equal(model.quantile([0.1, 0.95], [0.1, 0.9]), [[30, 30], [80, 80]])
-    assert model.cdf([0.1], [30]) > 0.95 and model.cdf([0.95], [79.999]) < 0.05
+    assert model.cdf([0.1], [30]) > 0.95
+    assert model.cdf([0.95], [79.999]) < 0.05
 
 
 def test_counts_have_whole_quantiles_and_the_chances_of_small_ones_are_right(rng):

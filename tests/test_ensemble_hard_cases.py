@@ -271,3 +271,11 @@ def test_an_interaction_is_found_behind_its_main_effect(seed):
     model = girp.fit_ensemble(X[:300], rng.normal(truth[:300]), monotonic_cst={"a": 1})
     # No additive model explains more than a third.
     assert np.mean((model.predict(X[300:]) - truth[300:]) ** 2) < 0.1 * truth.var()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_heavily_oversampled_rows_are_no_pile(seed):
+    rng = np.random.default_rng(seed)
+    X, y, rows = rng.normal(size=(400, 5)), rng.normal(size=400), np.r_[np.arange(400), np.repeat(np.arange(12), 50)]
+    model = girp.fit_ensemble(X[rows], y[rows], monotonic_cst=0)
+    assert np.mean((model.oob_prediction - y[rows]) ** 2) > 0.8 * y[rows].var()

@@ -8,7 +8,7 @@ use fastrand::Rng;
 
 use super::settings::{FEW_ROWS, FILLED_GRID, WINDOW};
 use crate::gam::{Data, effective_count};
-use crate::loss::Sample;
+use crate::loss::{Interval, Sample};
 use crate::model::Shape;
 use crate::order::{Adjacency, group_by_key, rank};
 use crate::sum::normalizer;
@@ -78,7 +78,7 @@ impl Samples {
             Run { row: rows[0], total, count, is_divisible: layout.is_by_chance(total.y, count) }
         };
         let mut runs: Vec<Run> = copies.iter().zip(data.samples(&copies)).map(run_of).collect();
-        open_piles(&mut runs, &layout);
+        open_piles(&mut runs, data, &layout);
         let mut may_be_repeated = runs.len() > FEW_ROWS || layout.has_neighbours;
         if layout.is_summary && matches!(weight_type, WeightType::Trials | WeightType::Exposure) {
             may_be_repeated = false;
@@ -124,16 +124,26 @@ impl Run {
     }
 }
 
-/// Makes divisible the few runs that each outweigh all the usual ones, in Kish's count.
+/// Makes divisible the few runs that each outweigh all the usual ones, in Kish's count, and that lie at a cap.
 ///
 /// Such a *pile* arises where a value is capped, or where none means no response. Whole, it would decide the validation.
-fn open_piles(runs: &mut [Run], layout: &Layout) {
+/// An oversampled row is as heavy, but has ordinary values.
+fn open_piles(runs: &mut [Run], data: &Data, layout: &Layout) {
     let mut counts: Vec<f64> = runs.iter().map(|run| run.count).collect();
     let least = *counts.select_nth_unstable_by(runs.len() / 2, f64::total_cmp).1 * (runs.len() as f64).sqrt();
-    let piles: Vec<&mut Run> = runs.iter_mut().filter(|run| run.count > least).collect();
-    if piles.len() <= FEW_ROWS / 4 {
-        piles.into_iter().for_each(|run| run.is_divisible |= !is_among(&layout.oversampled_responses, run.total.y));
+    let mut piles: Vec<usize> = (0..runs.len()).filter(|&k| runs[k].count > least).collect();
+    if piles.is_empty() || piles.len() > FEW_ROWS / 4 {
+        return;
     }
+    let mut keep_capped = |value_of: &dyn Fn(&Run) -> f64| {
+        let Interval { low, high } = Interval::spanning(runs.iter().map(value_of).filter(|value| !value.is_nan()));
+        piles.retain(|&k| value_of(&runs[k]).is_nan() || [low, 0.0, high].contains(&value_of(&runs[k])));
+    };
+    keep_capped(&|run| data.y[run.row as usize]);
+    for column in (0..data.shapes.len()).filter(|&column| data.shapes[column] != Shape::Category) {
+        keep_capped(&|run| data.oriented(run.row, column));
+    }
+    piles.into_iter().for_each(|k| runs[k].is_divisible |= !is_among(&layout.oversampled_responses, runs[k].total.y));
 }
 
 /// One piece for each observation, or fewer and heavier ones if there would be more than `limit`.
