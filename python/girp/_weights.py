@@ -45,8 +45,10 @@ def are_whole(values: Floats) -> bool:
 
 def may_count_events(unit: str, y: Floats, weights: Floats, fits: Floats) -> bool:
     """Return whether `y` may be events over trials or exposures. If all are whole, that must be a fair coincidence."""
-    if not are_whole(y * weights) or not are_whole(y):
-        return are_whole(y * weights)
+    if not are_whole(y * weights):
+        return False
+    if not are_whole(y):
+        return True
     chances = fits**weights + (1 - fits) ** weights if unit == "trials" else np.exp(-fits * weights) + 1 / weights
     return bool(np.log(chances.clip(_COINCIDENCE, 1)).sum() >= np.log(_COINCIDENCE))
 

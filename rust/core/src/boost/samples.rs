@@ -136,7 +136,7 @@ fn open_piles(runs: &mut [Run], data: &Data, layout: &Layout) {
         return;
     }
     let mut keep_capped = |value_of: &dyn Fn(&Run) -> f64| {
-        let Interval { low, high } = Interval::spanning(runs.iter().map(value_of).filter(|value| !value.is_nan()));
+        let Interval { low, high } = Interval::spanning(runs.iter().map(value_of));
         piles.retain(|&k| value_of(&runs[k]).is_nan() || [low, 0.0, high].contains(&value_of(&runs[k])));
     };
     keep_capped(&|run| data.y[run.row as usize]);
