@@ -1,6 +1,7 @@
-"""Saves models of every kind, with what they predict, into a new folder: `python write.py version-N`.
+"""Saves models of every kind, with what they predict, into a new folder: `python write.py version-N [name ...]`.
 
-Run it once, with the release that introduces a file format. Later releases must read the folder as it is.
+Run it once, with the release that introduces a file format. Later releases must read the folder as it is. To keep more
+kinds from an old release, name them and a new folder.
 """
 
 import json
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from problems import RULES, PythonHuber
+from problems import LOSSES, RULES, PythonHuber
 
 
 def numbers(n, seed):
@@ -46,6 +47,10 @@ def outcomes(n, seed):
     return X, np.where(y > 1.125, "yes", "no")
 
 
+def with_offset(loss):
+    return lambda X, y: girp.fit_ensemble(X, y / 3, loss, offset=X[:, 0] - 2, bounds=(0.1, None), n_bags=2)
+
+
 # For each file: its data, and how to fit that.
 MODELS = {
     "interactions.girp": (numbers, girp.fit),
@@ -69,12 +74,25 @@ MODELS = {
     "classes.girp": (numbers, lambda X, y: girp.fit_distribution(X, y.round(), index=True, n_bags=2)),
     "spread.girp": (numbers, lambda X, y: girp.fit_distribution(X, y * 99 ** X[:, 3], monotonic_cst=[1, 1, 1, 0],
                                                                 index=True, max_thresholds=4, n_bags=2)),
+    "identity-offset.girp": (numbers, with_offset("huber")),
+    "log-offset.girp": (numbers, with_offset(girp.Tweedie(1.5))),
+    "logit-offset.pickle": (numbers, with_offset("bernoulli")),
+    "ensemble-regressor.pickle": (numbers, lambda X, y: girp.GIRPEnsembleRegressor(n_bags=2).fit(X, y)),
+    "model.pickle": (numbers, lambda X, y: girp.fit(X, y).model(9)),
+    "distribution.pickle": (numbers, lambda X, y: girp.fit_distribution(X, y, max_thresholds=4)),
+    "trend-test.pickle": (numbers, lambda X, y: girp.trend_test(X, y, n_permutations=9)),
+    "report.pickle": (numbers, lambda X, y: girp.check_optimality(X, y, y)),
+    "losses.pickle": (numbers, lambda X, y: [*LOSSES, girp.BarlowBrunk(np.exp, np.exp, np.log)]),
 }  # fmt: skip
 
 
 def results(name, model):
     """Return what a model says about its training rows and about new ones."""
     X, _ = MODELS[name][0](40, 7)
+    if isinstance(model, list | girp.TrendTest | girp.OptimalityReport):
+        return {"repr": repr(model)}
+    if "offset" in name:
+        return {"predict": model.predict(X, offset=X[:, 1] - 2).tolist()}
     path = getattr(model, "path_", model)
     found = {method: getattr(model, method)(X) for method in ("predict_proba", "cdf") if hasattr(model, method)}
     if isinstance(path, girp.IsotonicPath):
@@ -89,7 +107,8 @@ def results(name, model):
 if __name__ == "__main__":
     folder, expected = Path(__file__).with_name(sys.argv[1]), {}
     folder.mkdir()
-    for name, (draw, fit) in MODELS.items():
+    for name in sys.argv[2:] or MODELS:
+        draw, fit = MODELS[name]
         model = fit(*draw(150, 0))
         if name.endswith(".girp"):
             model.save(folder / name)
