@@ -10,22 +10,22 @@ import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from girp import plot
+from girp._base.extras import import_extra as _import_extra
+from girp._base.result import load
+from girp._base.shutdown import end_callbacks as _end_callbacks
 from girp._core import VERSION as _VERSION
-from girp._distribution import IsotonicDistribution
-from girp._ensemble import IsotonicEnsemble
-from girp._extras import import_extra as _import_extra
-from girp._fit import fit, fit_graph, hasse_diagram
-from girp._fit_distribution import fit_distribution
-from girp._fit_ensemble import fit_ensemble
+from girp._distribution.fit import fit_distribution
+from girp._distribution.model import IsotonicDistribution
+from girp._ensemble.fit import fit_ensemble
+from girp._ensemble.model import IsotonicEnsemble
 from girp._losses.base import Loss
 from girp._losses.composite import BarlowBrunk, OnGrid
 from girp._losses.mean import Bernoulli, Gamma, Poisson, Squared, Tweedie
 from girp._losses.residual import Absolute, EpsilonInsensitive, Expectile, Hinge, Huber, PNorm, Quantile
 from girp._optimality import OptimalityReport, check_optimality
-from girp._path import IsotonicPath
-from girp._result import load
-from girp._served import IsotonicModel
-from girp._shutdown import end_callbacks as _end_callbacks
+from girp._path.fit import fit, fit_graph, hasse_diagram
+from girp._path.path import IsotonicPath
+from girp._path.served import IsotonicModel
 from girp._trend import TrendTest, trend_test
 
 if TYPE_CHECKING:

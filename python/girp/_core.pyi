@@ -4,7 +4,7 @@ from typing import Any, Protocol, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-from girp._fit_ensemble import Bagging
+from girp._ensemble.fit import Bagging
 from girp._typing import Floats, Indices, Interval, Record
 
 Codes: TypeAlias = Sequence[int]

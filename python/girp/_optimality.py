@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from girp import _core
+from girp._base.problem import Problem
 from girp._inputs.arrays import read_vector
 from girp._inputs.options import count_threads, read_interval, read_real
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
-from girp._problem import Problem
 from girp._typing import Floats, TableLike
 
 _SPREAD_TOLERANCE = 1e-8

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from girp import _core
-from girp._fit import Settings, fit_problem
+from girp._base.problem import Problem
+from girp._base.progress import Report, reporting
+from girp._base.weights import WEIGHT_TYPES, are_whole, may_count_events, resolve_weight_type
 from girp._inputs.features import is_auto
 from girp._inputs.options import EVERYWHERE, read_choice, read_count, read_seed
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
 from girp._losses.mean import Squared
-from girp._problem import Problem
-from girp._progress import Report, reporting
+from girp._path.fit import Settings, fit_problem
 from girp._typing import Floats, TableLike
-from girp._weights import WEIGHT_TYPES, are_whole, may_count_events, resolve_weight_type
 
 # A frequency table is expanded to its rows, if they are no more than this.
 _MAX_EXPANDED = 10_000_000

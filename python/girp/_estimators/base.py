@@ -12,20 +12,20 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
+from girp._base.problem import Problem
+from girp._base.progress import reporting
+from girp._base.weights import resolve_weight_type
 from girp._estimators.validation import Fold, cross_validate
-from girp._fit import Settings, fit_problem
 from girp._inputs.labels import Label
 from girp._inputs.options import EVERYWHERE, read_choice
 from girp._inputs.schema import Schema
 from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
-from girp._partition import RULES
-from girp._path import IsotonicPath, read_tolerance
-from girp._problem import Problem
-from girp._progress import reporting
+from girp._path.fit import Settings, fit_problem
+from girp._path.partition import RULES
+from girp._path.path import IsotonicPath, read_tolerance
 from girp._typing import Floats, TableLike
-from girp._weights import resolve_weight_type
 
 Class = TypeVar("Class", bound=type)
 

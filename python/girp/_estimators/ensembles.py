@@ -7,10 +7,10 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.utils.validation import check_is_fitted
 
+from girp._ensemble.fit import fit_ensemble
 from girp._estimators.base import Regressor, keep_features, open_matrix, open_rows, parameters, warn_if_column
 from girp._estimators.classes import BinaryClassifier, read_classes
 from girp._estimators.docs import with_shared_docs
-from girp._fit_ensemble import fit_ensemble
 from girp._losses.base import Loss
 from girp._typing import AnyArray, Floats, TableLike
 

@@ -6,10 +6,10 @@ import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
-from girp._fit import Settings, fit_problem
+from girp._base.problem import Problem
 from girp._losses.base import Loss
 from girp._losses.responses import read_responses
-from girp._problem import Problem
+from girp._path.fit import Settings, fit_problem
 from girp._typing import AnyArray, Floats, Interval
 
 Fold = tuple[AnyArray, AnyArray]

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from girp import _core
+from girp._base.warnings import warn
 from girp._losses.base import Loss
 from girp._losses.built_in import BuiltInLoss
 from girp._typing import Floats, Record
-from girp._warnings import warn
 
 # Without gross outliers, a standard deviation stays within this multiple of the range of the middle 90% of the values.
 _USUAL_DELTA = 2

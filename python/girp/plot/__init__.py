@@ -5,8 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from girp._distribution import IsotonicDistribution
-from girp._drawing import (
+from girp._base.extras import import_extra
+from girp._base.result import Result, View
+from girp._distribution.model import IsotonicDistribution
+from girp._ensemble.model import IsotonicEnsemble
+from girp._inputs.schema import Encoded
+from girp._path.limits import confidence_limits
+from girp._path.path import IsotonicPath
+from girp._typing import AnyArray, Floats, TableLike
+from girp.plot._drawing import (
     BAND_LEVELS,
     displayed,
     draw_bands,
@@ -18,13 +25,6 @@ from girp._drawing import (
     with_held_values,
     write_cells,
 )
-from girp._ensemble import IsotonicEnsemble
-from girp._extras import import_extra
-from girp._inputs.schema import Encoded
-from girp._limits import confidence_limits
-from girp._path import IsotonicPath
-from girp._result import Result, View
-from girp._typing import AnyArray, Floats, TableLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

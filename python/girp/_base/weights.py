@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from girp._problem import Problem
+from girp._base.problem import Problem
+from girp._base.warnings import warn
 from girp._typing import Floats
-from girp._warnings import warn
 
 WEIGHT_TYPES = ("auto", "frequency", "relative")
 # A share that was stored in single precision, times its trials, is this near to a whole number.

@@ -8,7 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from girp import _core
-from girp._ensemble import IsotonicEnsemble
+from girp._base.offsets import link_of, ratio_of_totals
+from girp._base.problem import Problem
+from girp._base.progress import Report, reporting
+from girp._base.result import sketch
+from girp._base.warnings import warn_of_ensemble
+from girp._base.weights import WEIGHT_TYPES, resolve_weight_type
+from girp._ensemble.model import IsotonicEnsemble
 from girp._inputs.arrays import read_values
 from girp._inputs.options import EVERYWHERE, count_threads, read_choice, read_count, read_interval, read_seed
 from girp._inputs.schema import Schema
@@ -17,13 +23,7 @@ from girp._losses.base import Loss
 from girp._losses.grid import Grid
 from girp._losses.mean import Tweedie
 from girp._losses.objective import counted
-from girp._offsets import link_of, ratio_of_totals
-from girp._problem import Problem
-from girp._progress import Report, reporting
-from girp._result import sketch
 from girp._typing import AnyArray, Floats, Indices, Interval, TableLike
-from girp._warnings import warn_of_ensemble
-from girp._weights import WEIGHT_TYPES, resolve_weight_type
 
 # Far more than ever helps, and few enough that a slip does not run for days.
 _MAX_BAGS = 1000

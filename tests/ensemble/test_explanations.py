@@ -206,7 +206,7 @@ def test_a_constant_model_has_only_a_baseline():
 
 def test_a_file_of_format_2_says_that_it_cannot_be_read():
     with pytest.raises(ValueError, match="format 2"):
-        girp.load(Path(__file__).with_name("saved") / "version-2" / "ensemble.girp").terms()
+        girp.load(Path(__file__).parents[1] / "saved" / "version-2" / "ensemble.girp").terms()
 
 
 def test_columns_of_a_constraint_are_found_as_those_of_the_codes_are(rng):

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 from girp import _core
+from girp._base.problem import Problem
+from girp._base.progress import Report, reporting
+from girp._base.space import Space
+from girp._base.warnings import warn_if_scattered
 from girp._inputs.arrays import read_edges
 from girp._inputs.features import is_auto, read_features
 from girp._inputs.options import count_threads, read_choice, read_count, read_interval
@@ -16,13 +20,9 @@ from girp._inputs.table import MAX_ROWS, Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
-from girp._partition import Partition
-from girp._path import IsotonicPath
-from girp._problem import Problem
-from girp._progress import Report, reporting
-from girp._space import Space
+from girp._path.partition import Partition
+from girp._path.path import IsotonicPath
 from girp._typing import AnyArray, Floats, Indices, Interval, TableLike
-from girp._warnings import warn_if_scattered
 
 DEFAULT_MAX_EDGES = 200_000_000
 # With fewer rows in one feature, the whole path takes only milliseconds, and is built at once.

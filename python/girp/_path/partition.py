@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from girp import _core
+from girp._base.space import Space
+from girp._base.warnings import in_own_group, warn_if_outliers_are_fitted
 from girp._inputs.options import EVERYWHERE, count_threads, read_interval
 from girp._inputs.schema import Encoded
 from girp._losses.base import Loss
 from girp._losses.saved import restore_loss
-from girp._space import Space
 from girp._storage.records import require, take, take_value
 from girp._typing import AnyArray, Floats, Indices, Interval, Record
-from girp._warnings import in_own_group, warn_if_outliers_are_fitted
 
 RULES = ("guided", "midpoint", "lower", "upper")
 # Far above the rounding of another platform, and far below the effect of another setting.

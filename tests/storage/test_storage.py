@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from problems import LOSSES, RULES, PythonHuber, assert_same_path, responses
 from saved.write import MODELS, results
 
-FIXTURES = Path(__file__).with_name("saved")
+FIXTURES = Path(__file__).parents[1] / "saved"
 KEPT = sorted(file for name in MODELS for file in FIXTURES.glob(f"version-*/{name}"))
 
 

@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from girp import _core
+from girp._base.space import Space
 from girp._inputs.labels import Label
 from girp._inputs.options import count_threads
 from girp._inputs.schema import Schema
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
-from girp._space import Space
 from girp._storage.container import read_container, write_container
 from girp._storage.files import File, describe
 from girp._storage.records import blaming

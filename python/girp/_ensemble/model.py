@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from girp import _core
+from girp._base.offsets import add_offset, read_offset
+from girp._base.result import SingleModel, View, count
 from girp._inputs.options import count_threads, read_interval
 from girp._inputs.schema import Schema
 from girp._losses.base import Loss
 from girp._losses.grid import Grid
-from girp._offsets import add_offset, read_offset
-from girp._result import SingleModel, View, count
 from girp._storage.records import require, take, take_value
 from girp._typing import AnyArray, Floats, Record, TableLike
 

@@ -123,7 +123,7 @@ def test_solvers_agree_on_thin_bands(width):
 @pytest.mark.parametrize("loss", ["squared", "poisson"])
 def test_pooling_one_feature_gives_the_last_step(loss, monkeypatch):
     """Ties in x and in the means, and offsets, are where rounding could part the two methods."""
-    monkeypatch.setattr(girp._fit, "_POOLED_ROWS", 1)
+    monkeypatch.setattr(girp._path.fit, "_POOLED_ROWS", 1)
     n_pooled = n_equal = 0
     for seed in range(300):
         rng = np.random.default_rng(seed)

@@ -6,16 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from girp._base.problem import Problem
+from girp._base.result import Result, View, count, sketch
 from girp._inputs.options import is_integer, read_choice, read_real
 from girp._inputs.schema import Encoded, Schema
-from girp._limits import confidence_limits
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
-from girp._partition import RULES, Partition
-from girp._problem import Problem
-from girp._result import Result, View, count, sketch
-from girp._served import IsotonicModel
+from girp._path.limits import confidence_limits
+from girp._path.partition import RULES, Partition
+from girp._path.served import IsotonicModel
 from girp._storage.records import ArgumentError
 from girp._typing import AnyArray, Floats, Interval, Record, TableLike
 

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from girp import _core
-from girp._distribution import IsotonicDistribution, Steps, spread_columns, spread_shapes
-from girp._ensemble import IsotonicEnsemble
-from girp._fit_ensemble import Bagging, fit_bags
+from girp._base.problem import Problem
+from girp._base.progress import Report, reporting
+from girp._base.result import sketch
+from girp._base.space import Space
+from girp._base.warnings import warn_if_scattered
+from girp._base.weights import WEIGHT_TYPES
+from girp._distribution.model import IsotonicDistribution, Steps, spread_columns, spread_shapes
+from girp._ensemble.fit import Bagging, fit_bags
+from girp._ensemble.model import IsotonicEnsemble
 from girp._inputs.arrays import read_values, read_weights
 from girp._inputs.encoding import Encoding
 from girp._inputs.options import EVERYWHERE, count_threads, read_choice, read_count, read_flag
 from girp._inputs.schema import Schema
 from girp._inputs.table import Table, open_table
-from girp._problem import Problem
-from girp._progress import Report, reporting
-from girp._result import sketch
-from girp._space import Space
 from girp._typing import Floats, TableLike
-from girp._warnings import warn_if_scattered
-from girp._weights import WEIGHT_TYPES
 
 _INDEX = Schema(None, (Encoding(),), (1,))
 # With more distinct responses, bands score as well as a fit of each class, and their spread can follow other columns.

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 
 from girp import _core
-from girp._ensemble import IsotonicEnsemble
+from girp._base.result import SingleModel, View, count
+from girp._base.space import Space
+from girp._ensemble.model import IsotonicEnsemble
 from girp._inputs.arrays import read_values, read_vector
 from girp._inputs.columns import refuse_rows
 from girp._inputs.encoding import Encoding
 from girp._inputs.options import count_threads, read_seed
 from girp._inputs.schema import Encoded, Schema
 from girp._losses.base import Loss
-from girp._result import SingleModel, View, count
-from girp._space import Space
 from girp._storage.records import require, take, take_value
 from girp._typing import AnyArray, Floats, Record, TableLike
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from girp import _core
+from girp._base.offsets import absorb, link_of, read_offset
 from girp._inputs.features import is_auto, read_features
 from girp._inputs.schema import Schema
 from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
-from girp._offsets import absorb, link_of, read_offset
 from girp._typing import AnyArray, Floats, Interval, TableLike
 
 

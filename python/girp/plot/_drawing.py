@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from girp._extras import import_extra
+from girp._base.extras import import_extra
 from girp._inputs.encoding import Encoding
 from girp._typing import AnyArray, Floats
 

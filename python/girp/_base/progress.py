@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from girp._extras import import_extra
+from girp._base.extras import import_extra
 
 Report: TypeAlias = Callable[[float], object]
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from girp import _core
+from girp._base.warnings import warn
+from girp._base.weights import are_whole
 from girp._inputs.options import count_threads, read_flag, read_real
 from girp._inputs.schema import Encoded
-from girp._partition import Partition
+from girp._path.partition import Partition
 from girp._typing import Floats
-from girp._warnings import warn
-from girp._weights import are_whole
 
 _FAMILIES = ("Bernoulli", "Poisson", "Squared", "Quantile", "Absolute")
 # Beyond this, the special functions lose the digits that a limit needs.
