@@ -105,7 +105,7 @@ def check_optimality(
     schema, matrix, loss, y, weights = problem.schema, problem.matrix, problem.loss, problem.y, problem.weights
     fits, counted = read_vector(fitted, "fitted", table.n_rows), weights > 0
     if tol is None:
-        tol = _SPREAD_TOLERANCE * _spread((fits if loss._runs_user_code else y)[counted])
+        tol = _SPREAD_TOLERANCE * _spread((fits if loss._traits.runs_user_code else y)[counted])
     elif not 0 <= read_real(tol, "tol") < math.inf:
         raise ValueError(f"tol must be finite and not negative, got {tol!r}")
     margin = tol + _ROUNDING * np.abs(fits) + sys.float_info.min

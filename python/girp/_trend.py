@@ -1,20 +1,21 @@
 """A test of whether the response moves with the features at all."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from girp import _core
+from girp._base.observations import MAX_COUNT, are_whole
 from girp._base.problem import Problem
-from girp._base.progress import Report, reporting
-from girp._base.weights import WEIGHT_TYPES, are_whole, may_count_events, resolve_weight_type
+from girp._base.progress import Job, Report, reporting
 from girp._inputs.features import is_auto
-from girp._inputs.options import EVERYWHERE, read_choice, read_count, read_seed
+from girp._inputs.options import EVERYWHERE, read_count, read_seed
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
-from girp._losses.mean import Squared
+from girp._losses.composite import OnGrid
+from girp._losses.mean import Poisson, Squared, Tweedie
 from girp._path.fit import Settings, fit_problem
 from girp._typing import Floats, TableLike
 
@@ -95,41 +96,66 @@ def trend_test(
     0.001
     """
     count, seed = read_count(n_permutations, "n_permutations", 1), read_seed(random_state)
-    read_choice(weight_type, "weight_type", WEIGHT_TYPES)
     if is_auto(monotonic_cst):
         raise ValueError('monotonic_cst="auto" would pick the directions that the data favour, and so spoil the test')
     settings, table = Settings.read(None, None, 1, "auto", n_jobs), open_table(X, "X")
-    problem = Problem.read(table, y, loss, sample_weight, monotonic_cst, EVERYWHERE, settings.threads)
+    problem = Problem.read(
+        table, y, loss, sample_weight, monotonic_cst, EVERYWHERE, settings.threads, weight_type=weight_type
+    )
     problem, codes = problem.take(problem.weights > 0), problem.schema.codes
     if not any(codes):
         raise ValueError("monotonic_cst must give some column the code 1 or -1, or there is no trend to test")
     with reporting(progress) as report:
-        flat = replace(problem, matrix=problem.matrix * np.equal(codes, 0))
+        flat = problem.with_rows(matrix=problem.matrix * np.equal(codes, 0))
         fitted, constant = fit_problem(problem, settings, None, table), fit_problem(flat, settings, None)
         losses = float(constant.train_loss[-1]), float(fitted.train_loss[-1])
         underflows = fitted.n_splits > constant.n_splits and not any(losses)
         if underflows or not math.isfinite(statistic := losses[0] - losses[1]):
             raise ValueError("the loss of y overflows or underflows; rescale y")
-        problem, shuffles = _choose_shuffles(problem, weight_type, fitted.fitted())
-        objective = problem.loss._as_objective(problem.y, problem.weights, EVERYWHERE)
-        points, rows = _core.Order.of_points(problem.matrix, codes, settings.threads), (objective.y, problem.weights)
-        permutations, watch = (count, shuffles, seed), (settings.threads, report)
-        n_as_good = _core.count_as_good(points, rows, objective.kernel, objective.bounds, permutations, watch)
+        problem, shuffles = _choose_shuffles(problem, fitted.fitted())
+        objective = _without_saturated_term(problem.loss)._as_objective(problem.y, problem.weights, EVERYWHERE)
+        points = _core.Order.of_points(problem.matrix, codes, settings.threads)
+        permutations, job = Permutations(count, shuffles, seed), Job(settings.threads, report)
+        n_as_good = _core.count_as_good(
+            points, objective.y, problem.weights, objective.kernel, objective.bounds, permutations, job
+        )
     return TrendTest(max(statistic, 0.0), (n_as_good + 1) / (count + 1))
 
 
-def _choose_shuffles(problem: Problem, weight_type: str, fits: Floats) -> tuple[Problem, list[str]]:
-    """Return the problem to shuffle, and what may be moved in it. Of several ways, the largest p-value counts."""
-    y, weights, unit = problem.y, problem.weights, problem.loss._event_unit
-    if np.all(weights == 1) or y.ndim > 1 or weight_type == "relative":
+def _without_saturated_term(loss: Loss) -> Loss:
+    """`Tweedie(1)` is Poisson loss plus a term in `y` alone, which dealing the events out would change."""
+    if loss._off_grid != Tweedie(1):
+        return loss
+    return OnGrid(Poisson(), loss.step) if isinstance(loss, OnGrid) else Poisson()
+
+
+class Permutations(NamedTuple):
+    n_permutations: int
+    # What may be moved. Of several ways, the largest p-value counts.
+    shuffles: list[str]
+    seed: int
+
+
+def _choose_shuffles(problem: Problem, fits: Floats) -> tuple[Problem, list[str]]:
+    """Return the problem to shuffle, and what may be moved in it."""
+    observations, y, weights = problem.observations, problem.y, problem.weights
+    if np.all(weights == 1) or y.ndim > 1 or observations.declared == "relative":
         return problem, ["rows"]
-    are_counts = resolve_weight_type(problem, weight_type) != "relative"
-    if unit and (are_counts or may_count_events(unit, y, weights, fits)) and (unit == "exposure" or are_whole(weights)):
+    unit = observations.event_unit
+    has_events = unit == "exposure" or (unit == "trials" and are_whole(weights))
+    if unit and has_events and not _core.is_overdispersed(unit, y, weights, fits):
+        with np.errstate(over="ignore"):
+            if np.sum(y * weights if unit == "exposure" else weights) > MAX_COUNT:
+                advice = 'if it is no count, pass weight_type="relative"'
+                raise ValueError(f"sample_weight gives over {MAX_COUNT:.0e} trials or events; {advice}")
         weights = weights if unit == "exposure" else weights.round()
-        return replace(problem, y=np.round(y * weights) / weights, weights=weights), [unit]
-    if are_counts and are_whole(weights) and weights.sum() <= _MAX_EXPANDED:
-        problem = problem.take(np.repeat(np.arange(len(y)), weights.round().astype(np.intp)))
-        return replace(problem, weights=np.ones(len(problem.y))), ["rows"]
-    if weight_type == "frequency":
-        raise ValueError(f'weight_type="frequency" needs whole weights that sum to at most {_MAX_EXPANDED:,}')
+        return problem.with_rows(y=np.round(y * weights) / weights, weights=weights), [unit]
+    reading = observations.reading
+    if reading.weight_type == "frequency" and (unit is None or are_whole(y)):
+        observations.warn_if_in_doubt()
+        if are_whole(counts := reading.counts) and counts.sum() <= _MAX_EXPANDED:
+            problem = problem.take(np.repeat(np.arange(len(y)), counts.round().astype(np.intp)))
+            return problem.with_rows(weights=np.ones(len(problem.y))), ["rows"]
+        if observations.declared:
+            raise ValueError(f'weight_type="frequency" needs whole weights that sum to at most {_MAX_EXPANDED:,}')
     return problem, ["rows", "residuals"] if type(problem.loss) is Squared and np.ptp(weights) else ["rows"]

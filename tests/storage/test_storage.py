@@ -121,8 +121,8 @@ def test_damaged_files_are_refused(rng):
             girp.load(io.BytesIO(damaged))
     with pytest.raises(ValueError, match="not a saved girp model"):
         girp.load(io.BytesIO(pickle.dumps([1, 2])))
-    with pytest.raises(ValueError, match="newer format version 4"):
-        girp.load(with_checksum(saved[:8] + struct.pack("<I", 4) + saved[12:-4]))
+    with pytest.raises(ValueError, match="newer format version 5"):
+        girp.load(with_checksum(saved[:8] + struct.pack("<I", 5) + saved[12:-4]))
 
 
 def test_fits_beyond_the_saved_bounds_are_refused():

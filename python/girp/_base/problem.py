@@ -1,15 +1,17 @@
 """A training table with its responses, read and checked."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from girp import _core
-from girp._base.offsets import absorb, link_of, read_offset
+from girp._base.observations import Observations, read_groups, read_weight_type
+from girp._base.offsets import own_responses, read_offsets
 from girp._inputs.features import is_auto, read_features
 from girp._inputs.schema import Schema
 from girp._inputs.table import Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
+from girp._losses.objective import counted
 from girp._losses.responses import read_responses
 from girp._typing import AnyArray, Floats, Interval, TableLike
 
@@ -17,14 +19,10 @@ from girp._typing import AnyArray, Floats, Interval, TableLike
 @dataclass(frozen=True)
 class Problem:
     schema: Schema
-    matrix: Floats
-    y: Floats
-    weights: Floats
+    observations: Observations
     # The loss with its defaults resolved on these rows, and as it was given.
     loss: Loss
     given_loss: Loss
-    # Except under the logit link, `y` and `weights` have already absorbed them.
-    offsets: Floats | None = None
 
     @classmethod
     def read(
@@ -38,31 +36,62 @@ class Problem:
         threads: int,
         *,
         is_exact: bool = True,
+        weight_type: Any = "auto",
+        groups: TableLike = None,
         offset: TableLike = None,
-    ) -> "Problem":
-        given, responses, offsets = as_loss(loss), y if y is None else open_table(y, "y"), None
+    ) -> Self:
+        given, responses = as_loss(loss), y if y is None else open_table(y, "y")
         loss, y, weights = read_responses(given, responses, sample_weight, table.n_rows)
+        offsets, own_y = None, y
         if offset is not None:
-            offsets = read_offset(offset, table.n_rows, link_of(loss._off_grid))
-            y, weights = absorb(loss._off_grid, y, weights, offsets)
-            loss = given._with_defaults(y, weights)
+            offsets = read_offsets(offset, table.n_rows, loss._link())
+            own_y = own_responses(y, offsets)
+            loss = given._with_defaults(own_y, weights)
+            loss._off_grid._refuse_unfittable(counted(own_y, weights), loss.domain)
         schema, matrix = read_features(table, monotonic_cst, is_exact=is_exact)
-        loss._off_grid._warn_of_defaults(given._off_grid, y, weights)
+        loss._off_grid._warn_of_defaults(given._off_grid, own_y, weights)
         schema = replace(schema, response=str(responses.names[0])) if responses and responses.names else schema
-        problem = cls(schema, matrix, y, weights, loss, given, offsets)
-        return problem._with_directions(bounds, threads) if is_auto(monotonic_cst) else problem
+        observations = Observations(
+            matrix=matrix,
+            is_category=schema.is_category,
+            y=y,
+            weights=weights,
+            event_unit=loss._traits.event_unit,
+            offsets=offsets,
+            groups=read_groups(groups, weights),
+            declared=read_weight_type(weight_type),
+            threads=threads,
+        )
+        problem = cls(schema, observations, loss, given)
+        return problem._with_directions(bounds) if is_auto(monotonic_cst) else problem
 
-    def _with_directions(self, bounds: Interval, threads: int) -> "Problem":
+    @property
+    def matrix(self) -> Floats:
+        return self.observations.matrix
+
+    @property
+    def y(self) -> Floats:
+        return self.observations.y
+
+    @property
+    def weights(self) -> Floats:
+        return self.observations.weights
+
+    def _with_directions(self, bounds: Interval) -> Self:
         """Turn the code 1 into -1 for each column with which the response falls."""
         function, codes = self.loss._as_function(self.y, self.weights, bounds), self.schema.codes
         shapes = [0 if code else shape for code, shape in zip(codes, self.schema.shapes, strict=True)]
-        rows = function.y, self.weights
-        falling = _core.find_falling(self.matrix, shapes, rows, function.kernel, function.bounds, threads)
+        observations = self.observations
+        falling = _core.find_falling(observations, shapes, function.kernel, function.bounds, observations.threads)
         codes = tuple(-code if falls else code for code, falls in zip(codes, falling, strict=True))
         return replace(self, schema=replace(self.schema, codes=codes))
 
-    def take(self, rows: AnyArray) -> "Problem":
+    def with_rows(self, **changes: Any) -> Self:
+        """Return the problem with some fields of its observations replaced."""
+        return replace(self, observations=replace(self.observations, **changes))
+
+    def take(self, rows: AnyArray) -> Self:
         """Return the problem on some of the rows, whose weights are not all zero."""
-        y, weights = self.y[rows], self.weights[rows]
-        loss = self.given_loss._with_defaults(y, weights)
-        return Problem(self.schema, self.matrix[rows], y, weights, loss, self.given_loss)
+        observations = self.observations.take(rows)
+        loss = self.given_loss._with_defaults(observations.y, observations.weights)
+        return replace(self, observations=observations, loss=loss)

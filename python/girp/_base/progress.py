@@ -2,13 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from girp._base.extras import import_extra
 
 Report: TypeAlias = Callable[[float], object]
+
+
+class Job(NamedTuple):
+    """How the core is to run long work."""
+
+    threads: int
+    report: Report | None
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from girp import _core
 from girp._inputs.schema import Schema
 from girp._inputs.table import Table
 from girp._typing import AnyArray, Floats
@@ -65,14 +66,14 @@ def warn_if_outliers_are_fitted(step: int, fits: Floats, y: Floats, trend: Float
         )
 
 
-def warn_of_ensemble(opposed_columns: list[str], is_cut_short: bool) -> None:
-    if opposed_columns:
+def warn_of_findings(findings: _core.Findings, table: Table) -> None:
+    if opposed_columns := [table.describe(column) for column in findings.opposed_columns]:
         warn(
             f"the data plainly oppose the direction that monotonic_cst gives to {', '.join(opposed_columns)}, so the "
             "model makes little use of it. Check the sign of the code, which for two classes refers to the later "
             "one. Give 0 for no constraint."
         )
-    if is_cut_short:
+    if findings.is_cut_short:
         warn(
             "the ensemble reached its limit on rounds while the rows left out still gained, so a better model exists. "
             "Add columns for the interactions that you know of, such as a product or a difference of two others."

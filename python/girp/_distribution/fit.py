@@ -1,31 +1,26 @@
 """Fits a distribution: exactly, or around an index."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
 
 from girp import _core
 from girp._base.problem import Problem
-from girp._base.progress import Report, reporting
+from girp._base.progress import Job, Report, reporting
 from girp._base.result import sketch
 from girp._base.space import Space
-from girp._base.warnings import warn_if_scattered
-from girp._base.weights import WEIGHT_TYPES
-from girp._distribution.model import IsotonicDistribution, Steps, spread_columns, spread_shapes
-from girp._ensemble.fit import Bagging, fit_bags
-from girp._ensemble.model import IsotonicEnsemble
+from girp._base.warnings import warn_if_scattered, warn_of_findings
+from girp._distribution.model import IsotonicDistribution, Steps
+from girp._ensemble.fit import Bagging, as_result, read_n_bags
 from girp._inputs.arrays import read_values, read_weights
 from girp._inputs.encoding import Encoding
-from girp._inputs.options import EVERYWHERE, count_threads, read_choice, read_count, read_flag
+from girp._inputs.options import EVERYWHERE, count_threads, read_count, read_flag, read_seed
 from girp._inputs.schema import Schema
 from girp._inputs.table import Table, open_table
-from girp._typing import Floats, TableLike
+from girp._typing import Floats, Record, TableLike
 
 _INDEX = Schema(None, (Encoding(),), (1,))
-# With more distinct responses, bands score as well as a fit of each class, and their spread can follow other columns.
-_MAX_CLASSES = 12
 
 
 def fit_distribution(
@@ -89,7 +84,6 @@ def fit_distribution(
            [2., 9.]])
     """
     limit, threads, table = read_count(max_thresholds, "max_thresholds", 2), count_threads(n_jobs), open_table(X, "X")
-    read_choice(weight_type, "weight_type", WEIGHT_TYPES)
     are_defaults = groups is None and np.array_equal(n_bags, 10) and np.array_equal(random_state, 0)
     if not read_flag(index, "index") and not are_defaults:
         raise ValueError("groups, n_bags and random_state need index=True; the exact fit has no bags")
@@ -98,84 +92,43 @@ def fit_distribution(
     response = Encoding(column.kind, column.labels) if column.kind == "ordered categories" else Encoding()
     y = dataclasses.replace(responses, columns=column.values[:, None]) if response.labels else responses
     with reporting(progress) as report:
+        declared = {"weight_type": weight_type, "groups": groups}
         problem = Problem.read(
-            table, y, "squared", sample_weight, monotonic_cst, EVERYWHERE, threads, is_exact=not index
+            table, y, "squared", sample_weight, monotonic_cst, EVERYWHERE, threads, is_exact=not index, **declared
         )
-        if index:
-            bagging = Bagging.read(problem, n_bags, groups, weight_type, random_state, None)
-            return _fit_by_index(problem, table, response, limit, bagging, n_jobs, report)
-        problem = problem.take(problem.weights > 0)
-        points = _core.Order.of_points(problem.matrix, problem.schema.codes, threads)
-        warn_if_scattered(table, problem.schema, problem.matrix, points.n_strata)
-        thresholds = _core.choose_thresholds((problem.y, problem.weights), limit)
-        steps = _fit_steps(problem, points, thresholds, None, n_jobs, report)
-    outline = sketch(problem.matrix, problem.weights, steps.space.discrete_columns)
-    return IsotonicDistribution(steps, thresholds, response, None, outline)
-
-
-def _fit_steps(
-    problem: Problem,
-    points: _core.Order,
-    thresholds: Floats,
-    unit: float | None,
-    n_jobs: int | None,
-    report: Report | None,
-) -> Steps:
-    rows, threads = (np.searchsorted(thresholds, problem.y).astype(np.float64), problem.weights), count_threads(n_jobs)
-    chances, nodes = _core.fit_chances(points, rows, len(thresholds), unit, (threads, report))
-    if len(nodes) < points.n_nodes:
-        points = _core.Order.of_points(points.coordinates(nodes), problem.schema.codes, threads)
-    space = Space(problem.schema, points, np.arange(len(nodes), dtype=np.uint32), n_jobs)
-    return Steps(space, _core.Steps(points, space.leaf_of_node, thresholds, chances))
-
-
-def _fit_by_index(
-    problem: Problem,
-    table: Table,
-    response: Encoding,
-    limit: int,
-    bagging: Bagging,
-    n_jobs: int | None,
-    report: Report | None,
-) -> IsotonicDistribution:
-    # The ensemble takes most of the time. A constant one has left no rows out, and has no need to.
-    ensemble, is_left_out = fit_bags(problem, table, EVERYWHERE, bagging, n_jobs, report)
-    rows, threads = (is_left_out | ~is_left_out.any()) & (problem.weights > 0), count_threads(n_jobs)
-    counted = problem.take(problem.weights > 0)
-    thresholds, fits = _core.choose_thresholds((counted.y, counted.weights), limit), ensemble.oob_prediction[rows]
-    schema, matrix, y, weights = problem.schema, problem.matrix[rows], problem.y[rows], problem.weights[rows]
-    index = _core.index_by_cell(matrix, schema.shapes, (y, weights, fits), threads)
-    bagging = dataclasses.replace(bagging, groups=None if bagging.groups is None else bagging.groups[rows])
-    residuals = y - _without_extremes(ensemble, matrix, y, fits)
-    n_observations = _core.count_observations((index, residuals, weights), bagging, threads)
-    model: Steps | _core.Bands
-    # Few distinct responses, each with many rows, are classes. Residuals would blur them.
-    if response.labels or len(np.unique(counted.y)) <= np.clip(math.sqrt(n_observations), 2, _MAX_CLASSES):
-        line = dataclasses.replace(problem, schema=_INDEX, y=y, weights=weights)
-        unit = math.fsum(weights / n_observations)
-        model = _fit_steps(line, _core.Order.of_points(index[:, None], [1], threads), thresholds, unit, n_jobs, None)
-    else:
-        columns, shapes = spread_columns(index, matrix, schema), spread_shapes(schema)
-        model = _core.Bands.fit(columns, shapes, (y, weights, residuals), bagging, any(schema.codes), threads)
-        thresholds[-1] = max(thresholds[-1], model.highest)
+        job = Job(threads, report)
+        if not index:
+            return _fit_exactly(problem.take(problem.weights > 0), table, response, limit, n_jobs, job)
+        bagging, schema = Bagging(read_n_bags(n_bags), read_seed(random_state)), problem.schema
+        problem.loss._refuse_unfittable(problem.y[problem.weights > 0], EVERYWHERE)
+        problem.observations.warn_if_in_doubt()
+        fitted = _core.fit_by_index(problem.observations, schema.shapes, bagging, limit, bool(response.labels), job)
+        warn_of_findings(fitted.findings, table)
+    ensemble, thresholds = as_result(fitted.ensemble, problem, EVERYWHERE, n_jobs), np.array(fitted.thresholds)
+    model: Steps | _core.Bands | None = fitted.bands
+    if model is None:
+        points = _core.Order.of_points(np.array(fitted.indexes)[:, None], _INDEX.codes, threads)
+        model = _as_steps(_INDEX, points, thresholds, fitted.chances, n_jobs)
     return IsotonicDistribution(model, thresholds, response, ensemble, ensemble._details["sketch"])
 
 
-def _without_extremes(ensemble: IsotonicEnsemble, matrix: Floats, y: Floats, fits: Floats) -> Floats:
-    """Return the `fits` as they would be if no row's own values had stretched the range of a column or of `y`.
+def _fit_exactly(
+    problem: Problem, table: Table, response: Encoding, limit: int, n_jobs: int | None, job: Job
+) -> IsotonicDistribution:
+    schema, matrix, weights = problem.schema, problem.matrix, problem.weights
+    points = _core.Order.of_points(matrix, schema.codes, job.threads)
+    warn_if_scattered(table, schema, matrix, points.n_strata)
+    thresholds = _core.choose_thresholds(problem.y, weights, limit)
+    places = np.searchsorted(thresholds, problem.y).astype(np.float64)
+    chances, nodes = _core.fit_chances(points, places, weights, len(thresholds), job)
+    if len(nodes) < points.n_nodes:
+        points = _core.Order.of_points(points.coordinates(nodes), schema.codes, job.threads)
+    steps = _as_steps(schema, points, thresholds, chances, n_jobs)
+    return IsotonicDistribution(
+        steps, thresholds, response, None, sketch(matrix, weights, steps.space.discrete_columns)
+    )
 
-    The ensemble is level beyond those ranges. A new row may lie there, so its error must be among the residuals.
-    """
-    inner = matrix.copy()
-    for column in np.flatnonzero(np.not_equal(ensemble._schema.shapes, 2)):
-        inner[:, column] = _within_the_others(matrix[:, column], matrix[:, column])
-    if (rows := ((inner < matrix) | (inner > matrix)).any(axis=1)).any():
-        fits[rows] += ensemble._predict_encoded(inner[rows]) - ensemble._predict_encoded(matrix[rows])
-    return _within_the_others(fits, y)
 
-
-def _within_the_others(values: Floats, column: Floats) -> Floats:
-    """Hold the values of the rows that are lowest and highest in `column` to the range of its other rows."""
-    if len(known := np.sort(column[~np.isnan(column)])) < 3:
-        return values
-    return values.clip(np.where(column < known[1], known[1], -np.inf), np.where(column > known[-2], known[-2], np.inf))
+def _as_steps(schema: Schema, points: _core.Order, thresholds: Floats, chances: Record, n_jobs: int | None) -> Steps:
+    space = Space(schema, points, np.arange(points.n_nodes, dtype=np.uint32), n_jobs)
+    return Steps(space, _core.Steps(points, space.leaf_of_node, thresholds, chances))

@@ -200,10 +200,9 @@ class IsotonicDistribution(SingleModel, kind="distribution"):
     def _ask(self, question: str, rows: Encoded, numbers: Floats) -> Floats:
         asked, threads = (question, np.ascontiguousarray(numbers)), count_threads(self._n_jobs)
         if self._index:
-            index = self._index._predict_encoded(rows.matrix)
             if isinstance(self._model, _core.Bands):
-                return self._model.ask(asked, spread_columns(index, rows.matrix, self._schema), threads)
-            rows = Encoded(index[:, None])
+                return self._model.ask(asked, self._index._model, rows.matrix, threads)
+            rows = Encoded(self._index._predict_encoded(rows.matrix)[:, None])
         return self._steps.chances.ask(asked, self._steps.space.widen(rows), threads)
 
     def __repr__(self) -> str:
@@ -229,7 +228,7 @@ class IsotonicDistribution(SingleModel, kind="distribution"):
         model: Steps | _core.Bands
         if index and record["bands"] is not None:
             schema = index._schema
-            model = _core.Bands.from_record(record["bands"], spread_shapes(schema), any(schema.codes))
+            model = _core.Bands.from_record(record["bands"], schema.shapes)
         else:
             space = Space.from_record(record["space"], np.arange(len(record["space"]["X"]), dtype=np.uint32), n_jobs)
             require(index is None or space.schema.codes == (1,), "the index is not one rising feature")
@@ -255,14 +254,3 @@ class IsotonicDistribution(SingleModel, kind="distribution"):
         space = None if self._index else self._steps.space
         levels = space.levels() if space else ()
         return dataclasses.replace(view, space=space, levels=levels, quantiles=quantiles, labels=self._response.labels)
-
-
-def spread_columns(index: Floats, matrix: Floats, schema: Schema) -> Floats:
-    """Return what the spread of bands may follow: the index, the free columns, and which of the others are missing."""
-    is_free = np.equal(schema.codes, 0)
-    return np.ascontiguousarray(np.column_stack([index, matrix[:, is_free], np.isnan(matrix[:, ~is_free])]))
-
-
-def spread_shapes(schema: Schema) -> list[int]:
-    free = [shape for shape in schema.shapes if abs(shape) != 1]
-    return [0, *free, *[0] * (len(schema.codes) - len(free))]

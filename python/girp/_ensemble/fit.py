@@ -1,29 +1,24 @@
 """Fits an ensemble."""
 
-import dataclasses
 import math
 import sys
-from typing import Any, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from girp import _core
-from girp._base.offsets import link_of, ratio_of_totals
 from girp._base.problem import Problem
-from girp._base.progress import Report, reporting
+from girp._base.progress import Job, Report, reporting
 from girp._base.result import sketch
-from girp._base.warnings import warn_of_ensemble
-from girp._base.weights import WEIGHT_TYPES, resolve_weight_type
+from girp._base.warnings import warn_of_findings
 from girp._ensemble.model import IsotonicEnsemble
-from girp._inputs.arrays import read_values
 from girp._inputs.options import EVERYWHERE, count_threads, read_choice, read_count, read_interval, read_seed
 from girp._inputs.schema import Schema
-from girp._inputs.table import Table, open_table
+from girp._inputs.table import open_table
 from girp._losses.base import Loss
 from girp._losses.grid import Grid
-from girp._losses.mean import Tweedie
 from girp._losses.objective import counted
-from girp._typing import AnyArray, Floats, Indices, Interval, TableLike
+from girp._typing import Floats, Interval, TableLike
 
 # Far more than ever helps, and few enough that a slip does not run for days.
 _MAX_BAGS = 1000
@@ -64,8 +59,9 @@ def fit_ensemble(
         Not negative. For a rate, give the exposure here, and for a share the number of trials.
     weight_type : {"auto", "frequency", "relative"}, default="auto"
         "frequency": a weight counts observations, so larger weights are more evidence. "relative": only their ratios
-        matter, as with survey weights. "auto" takes them as frequencies if the table is a frequency table, or if
-        shares or rates times their weights are whole numbers.
+        matter, as with survey weights. "auto" takes them as frequencies in a frequency table, and behind shares or
+        rates under Bernoulli or Poisson loss. It warns where it is in doubt. "frequency" also says that equal rows
+        are independent, and not copies.
     offset : float or array-like of shape (n,), optional
         A known term on the scale of the loss's natural link, such as the log of an exposure for counts. That link is
         the log for Poisson, Gamma and Tweedie loss, the logit for Bernoulli loss, and otherwise the identity.
@@ -109,35 +105,45 @@ def fit_ensemble(
     """
     interval, threads, table = read_interval(bounds, "bounds"), count_threads(n_jobs), open_table(X, "X")
     with reporting(progress) as report:
+        declared = {"weight_type": weight_type, "groups": groups, "offset": offset}
         problem = Problem.read(
-            table, y, loss, sample_weight, monotonic_cst, interval, threads, is_exact=False, offset=offset
+            table, y, loss, sample_weight, monotonic_cst, interval, threads, is_exact=False, **declared
         )
-        bagging = Bagging.read(problem, n_bags, groups, weight_type, random_state, interaction_cst)
-        return fit_bags(problem, table, interval, bagging, n_jobs, report)[0]
+        loss, observations = problem.loss, problem.observations
+        # With an offset, the bounds wait until it has been added.
+        function = loss._as_function(problem.y, problem.weights, interval if offset is None else EVERYWHERE)
+        loss._refuse_unfittable(counted(problem.y, problem.weights), function.bounds)
+        bagging = Bagging(
+            n_bags=read_n_bags(n_bags),
+            seed=read_seed(random_state),
+            interactions=_read_sets(interaction_cst, problem.schema),
+            supported=observations.supported_fits(loss),
+            bounds=function.bounds,
+        )
+        observations.warn_if_in_doubt()
+        fitted = _core.Ensemble.fit(observations, problem.schema.shapes, function.kernel, bagging, Job(threads, report))
+        warn_of_findings(fitted.findings, table)
+    ensemble = as_result(fitted.model, problem, interval, n_jobs)
+    ensemble._out_of_bag = ensemble._finish(fitted.out_of_bag)
+    return ensemble
 
 
-@dataclasses.dataclass(frozen=True)
-class Bagging:
-    """How the rows are divided among the bags, and which columns may interact there."""
+class Bagging(NamedTuple):
+    """How the core is to fit an ensemble."""
 
     n_bags: int
-    groups: Indices | None
-    weight_type: str
     seed: int
-    interactions: int | list[list[int]] | None
+    # The most columns that may interact, or the sets of those that may.
+    interactions: int | list[list[int]] | None = None
+    # The predictions, before any offset, that the data support and that the user allows.
+    supported: Interval = EVERYWHERE
+    bounds: Interval = EVERYWHERE
 
-    @classmethod
-    def read(
-        cls, problem: Problem, n_bags: Any, groups: TableLike, weight_type: Any, random_state: Any, interaction_cst: Any
-    ) -> Self:
-        if read_count(n_bags, "n_bags", 1) > _MAX_BAGS:
-            raise ValueError(f"n_bags must be at most {_MAX_BAGS}, got {n_bags}")
-        if groups is not None:
-            labels = read_values(groups, "groups", len(problem.y), problem.weights > 0).values
-            groups = np.unique(labels, return_inverse=True)[1].astype(np.uint32)
-        weight_type = resolve_weight_type(problem, read_choice(weight_type, "weight_type", WEIGHT_TYPES), may_warn=True)
-        interactions = _read_sets(interaction_cst, problem.schema)
-        return cls(int(n_bags), groups, weight_type, read_seed(random_state), interactions)
+
+def read_n_bags(n_bags: Any) -> int:
+    if read_count(n_bags, "n_bags", 1) > _MAX_BAGS:
+        raise ValueError(f"n_bags must be at most {_MAX_BAGS}, got {n_bags}")
+    return int(n_bags)
 
 
 def _read_sets(interaction_cst: Any, schema: Schema) -> int | list[list[int]] | None:
@@ -155,40 +161,20 @@ def _read_sets(interaction_cst: Any, schema: Schema) -> int | list[list[int]] | 
     return 1 if max(map(len, [*sets, unlisted])) == 1 else sets
 
 
-def fit_bags(
-    problem: Problem, table: Table, bounds: Interval, bagging: Bagging, n_jobs: int | None, report: Report | None
-) -> tuple[IsotonicEnsemble, AnyArray]:
-    """Also return whether each row was left out by some bag."""
-    loss, schema, matrix, weights = problem.loss, problem.schema, problem.matrix, problem.weights
-    offsets = problem.offsets
-    # With an offset, the bounds wait until it has been added.
-    function = loss._as_function(problem.y, weights, bounds if offsets is None else EVERYWHERE)
-    y, threads = counted(problem.y, weights), count_threads(n_jobs)
-    loss._refuse_unfittable(y, function.bounds)
-    supported = loss._supported_fits(problem.y, weights, bagging.weight_type != "relative")
-    unabsorbed = offsets if offsets is not None and link_of(loss._off_grid) == "logit" else np.empty(0)
-    rows, limits = (function.y, weights, unabsorbed), (supported, function.bounds)
-    fitted, out_of_bag, opposed, is_cut_short = _core.Ensemble.fit(
-        matrix, schema.shapes, rows, function.kernel, limits, bagging, (threads, report)
-    )
-    warn_of_ensemble([table.describe(column) for column in opposed], is_cut_short)
-    is_left_out = ~np.isnan(out_of_bag)
-    out_of_bag[~is_left_out] = fitted.predict(matrix[~is_left_out], threads)
-    if offsets is not None and isinstance(loss._off_grid, Tweedie) and fitted.link == "log":
-        ratio = ratio_of_totals(loss._off_grid, (problem.y, weights, offsets), fitted.predict(matrix, threads))
-        fitted, out_of_bag = fitted.times(ratio, schema.shapes), out_of_bag * ratio
-    categories = [column for column, shape in enumerate(schema.shapes) if shape == 2]
-    grid = _grid_off_poles(loss, y, bounds)
+def as_result(model: _core.Ensemble, problem: Problem, bounds: Interval, n_jobs: int | None) -> IsotonicEnsemble:
+    """Add to a fitted model what else a file holds."""
+    observations, weights = problem.observations, problem.weights
+    categories = np.flatnonzero(problem.schema.is_category).tolist()
+    grid = _grid_off_poles(problem.loss, counted(problem.y, weights), bounds)
     details = {
         "grid": grid and grid.to_record(),
-        "sketch": sketch(counted(matrix, weights), counted(weights, weights), categories),
-        "loss": repr(loss),
+        "sketch": sketch(counted(problem.matrix, weights), counted(weights, weights), categories),
+        "loss": repr(problem.loss),
         "weight": min(math.fsum(weights / weights.max()) * float(weights.max()), sys.float_info.max),
-        "offset_bounds": None if offsets is None else [end if np.isfinite(end) else None for end in bounds],
+        "weight_type": observations.reading.weight_type,
+        "offset_bounds": observations.offsets and [end if np.isfinite(end) else None for end in bounds],
     }
-    model = IsotonicEnsemble(schema, fitted, details, n_jobs)
-    model._out_of_bag = model._finish(out_of_bag, offsets)
-    return model, is_left_out
+    return IsotonicEnsemble(problem.schema, model, details, n_jobs)
 
 
 def _grid_off_poles(loss: Loss, y: Floats, bounds: Interval) -> Grid | None:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from girp import _core
-from girp._base.offsets import add_offset, read_offset
+from girp._base.offsets import Offsets, read_offsets
 from girp._base.result import SingleModel, View, count
 from girp._inputs.options import count_threads, read_interval
 from girp._inputs.schema import Schema
@@ -31,7 +31,8 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
 
     def __init__(self, schema: Schema, model: _core.Ensemble, details: Record, n_jobs: int | None) -> None:
         self._columns, self._model, self._n_jobs = schema, model, n_jobs
-        # The rest of what a file holds: the grid, the sketch, the loss, the total weight and the offset's bounds.
+        # The rest of what a file holds: the grid, the sketch, the loss, the weights' total and type,
+        # and the offset's bounds.
         self._details, self._grid = details, Grid.from_record(details["grid"])
         self._out_of_bag: Floats | None = None
 
@@ -48,6 +49,12 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
         if self._out_of_bag is None:
             raise AttributeError("oob_prediction is not saved, so only the ensemble that fit_ensemble returned has it")
         return self._out_of_bag.copy()
+
+    @property
+    def weight_type(self) -> str | None:
+        """How the fit read the weights: "frequency" or "relative". None for a file of format 3 or older."""
+        weight_type: str | None = self._details["weight_type"]
+        return weight_type
 
     def predict(self, X: TableLike, *, offset: TableLike = None) -> Floats:
         """Predict new rows. The result is monotone, to the last bit, in every column with code 1 or -1.
@@ -69,15 +76,17 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
         if offset is not None and self._details["offset_bounds"] is None:
             raise ValueError("offset must be None, since the model was fitted without one")
         matrix = self._schema.encode(X, allow_missing=True).matrix
-        offsets = read_offset(offset, len(matrix), self._model.link) if offset is not None and len(matrix) else None
+        offsets = read_offsets(offset, len(matrix), self._model.link) if offset is not None and len(matrix) else None
         return self._predict_encoded(matrix, offsets)
 
-    def _predict_encoded(self, matrix: Floats, offsets: Floats | None = None) -> Floats:
-        return self._finish(self._model.predict(matrix, count_threads(self._n_jobs)), offsets)
+    def _predict_encoded(self, matrix: Floats, offsets: Offsets | None = None) -> Floats:
+        fits = self._model.predict(matrix, count_threads(self._n_jobs))
+        return self._finish(_core.add_offsets(fits, offsets) if offsets else fits)
 
-    def _finish(self, fits: Floats, offsets: Floats | None) -> Floats:
-        if offsets is not None:
-            fits = add_offset(self._model.link, fits, offsets).clip(*read_interval(self._details["offset_bounds"], ""))
+    def _finish(self, fits: Floats) -> Floats:
+        """Apply what waits until any offsets have been added."""
+        if self._details["offset_bounds"] is not None:
+            fits = fits.clip(*read_interval(self._details["offset_bounds"], "offset_bounds"))
         return self._grid.round(fits) if self._grid else fits
 
     def contributions(self, X: TableLike) -> Floats:
@@ -154,7 +163,8 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
         take(record, "sketch", np.float64, None, len(schema.codes))
         read_interval(record["offset_bounds"], "offset_bounds")
         require(weight is None or 0 < weight < np.inf, "the total weight is not valid")
-        details = {name: record[name] for name in ("grid", "sketch", "loss", "weight", "offset_bounds")}
+        require(record["weight_type"] in (None, "frequency", "relative"), "the weight type is not valid")
+        details = {name: record[name] for name in ("grid", "sketch", "loss", "weight", "weight_type", "offset_bounds")}
         model = _core.Ensemble.from_record(record["model"], schema.shapes)
         for encoding, marginal in zip(schema.encodings, record["model"]["marginals"], strict=False):
             are_known = np.isin(marginal["values"], range(len(encoding.labels))).all()
@@ -166,8 +176,7 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
 
     def _view(self, step: int | None, rule: str) -> View:
         self._refuse_step(step)
-        title, predict = "ensemble", self._predict_encoded
-        if self._details["offset_bounds"] is not None:
-            title, predict = "ensemble, with an offset of 0", functools.partial(predict, offsets=np.zeros(1))
+        has_offset = self._details["offset_bounds"] is not None
+        title = "ensemble, with an offset of 0" if has_offset else "ensemble"
         levels = [marginal["values"] for marginal in self._model.to_record()["marginals"]]
-        return View(title, self._schema, predict, self._details["sketch"], levels=levels)
+        return View(title, self._schema, self._predict_encoded, self._details["sketch"], levels=levels)

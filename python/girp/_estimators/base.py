@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from girp._base.problem import Problem
 from girp._base.progress import reporting
-from girp._base.weights import resolve_weight_type
 from girp._estimators.validation import Fold, cross_validate
 from girp._inputs.labels import Label
 from girp._inputs.options import EVERYWHERE, read_choice
@@ -109,11 +108,10 @@ class CrossValidated(PathEstimator):
     def _keep_best(self, problem: Problem, path: IsotonicPath, folds: list[Fold]) -> None:
         tolerance, settings = read_tolerance(self.tolerance), self._settings()
         loss = None if self.validation_loss is None else as_loss(self.validation_loss, "validation_loss")
-        are_counts = resolve_weight_type(problem) != "relative"
-        losses = cross_validate(problem, settings, folds, len(path), loss, self.rule, are_counts)
+        losses = cross_validate(problem, settings, folds, len(path), loss, self.rule)
         self._keep(path, path._choose_step(losses, tolerance))
         self.cv_loss_ = losses
-        low, high = np.clip(path.loss._supported_fits(problem.y, problem.weights, are_counts), *settings.bounds)
+        low, high = np.clip(problem.observations.supported_fits(path.loss), *settings.bounds)
         self._prediction_range = EVERYWHERE if path.loss._fit_grid(settings.bounds) else (float(low), float(high))
 
     def get_metadata_routing(self) -> Any:

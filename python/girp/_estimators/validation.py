@@ -26,13 +26,7 @@ class _Stop:
 
 
 def cross_validate(
-    problem: Problem,
-    settings: Settings,
-    folds: list[Fold],
-    n_steps: int,
-    loss: Loss | None,
-    rule: str,
-    are_counts: bool,
+    problem: Problem, settings: Settings, folds: list[Fold], n_steps: int, loss: Loss | None, rule: str
 ) -> Floats:
     """Return the held-out loss of each step: by `loss`, or else by each fold's training loss."""
     y, weights = problem.y, problem.weights
@@ -41,7 +35,7 @@ def cross_validate(
         raise ValueError("cv gives no fold with positive sample_weight in both its training and its held-out rows")
     loss = loss and read_responses(loss._with_settings(problem.loss._to_record()), y, weights, None)[0]
     # Off the poles of a likelihood, no one row's loss is infinite.
-    supported = (loss or problem.loss)._supported_fits(y, weights, are_counts)
+    supported = problem.observations.supported_fits(loss or problem.loss)
 
     at_once = min(settings.threads, len(folds))
     # The default backend would count processes, of which a daemon process may have none.
@@ -50,7 +44,8 @@ def cross_validate(
     settings = dataclasses.replace(settings, n_jobs=threads, threads=threads)
     try:
         curves = Parallel(n_jobs=at_once, prefer="threads")(
-            delayed(_score_fold)(problem, settings, fold, loss, rule, supported, stop) for fold in folds
+            delayed(_score_fold)(problem.take(train), problem.take(test), settings, loss, rule, supported, stop)
+            for train, test in folds
         )
     finally:
         stop.is_set = True
@@ -61,8 +56,14 @@ def cross_validate(
 
 
 def _score_fold(
-    problem: Problem, settings: Settings, fold: Fold, loss: Loss | None, rule: str, supported: Interval, stop: _Stop
+    training: Problem,
+    held_out: Problem,
+    settings: Settings,
+    loss: Loss | None,
+    rule: str,
+    supported: Interval,
+    stop: _Stop,
 ) -> Floats:
-    path = fit_problem(problem.take(fold[0]), settings, stop)
+    path = fit_problem(training, settings, stop)
     stop(1.0)
-    return path._evaluate_problem(problem.take(fold[1]), loss or path.loss, rule, supported)
+    return path._evaluate_problem(held_out, loss or path.loss, rule, supported)

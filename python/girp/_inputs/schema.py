@@ -17,6 +17,8 @@ from girp._storage.records import require
 from girp._typing import Floats, Record, TableLike
 
 MISSING_ADVICE = "; only an ensemble takes those: see fit_ensemble, the GIRPEnsemble estimators, or index=True"
+# The shape that the core knows a category by.
+_CATEGORY = 2
 
 
 class Encoded(NamedTuple):
@@ -38,9 +40,14 @@ class Schema:
     response: str | None = None
 
     @property
+    def is_category(self) -> list[bool]:
+        """Whether each column has labels without an order."""
+        return [code == 0 and bool(encoding.labels) for code, encoding in zip(self.codes, self.encodings, strict=True)]
+
+    @property
     def shapes(self) -> list[int]:
-        """The codes as an additive model takes them, with 2 for a category."""
-        return [code or 2 * bool(encoding.labels) for code, encoding in zip(self.codes, self.encodings, strict=True)]
+        """The codes as an additive model takes them."""
+        return [_CATEGORY if is_label else code for code, is_label in zip(self.codes, self.is_category, strict=True)]
 
     @property
     def titles(self) -> tuple[Label, ...]:

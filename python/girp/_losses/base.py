@@ -12,14 +12,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from girp._inputs.options import read_interval
+from girp._inputs.options import EVERYWHERE, read_interval
 from girp._losses.calls import checked_call, refuse_nan
 from girp._losses.grid import Grid
 from girp._losses.objective import Objective, by_callbacks, counted, find_landmarks, refuse_if_not_convex
+from girp._losses.traits import Traits
 from girp._typing import Floats, Interval, Record
 
 # How near a user's loss is taken to a pole at zero: 1 / t³ is still finite there.
 _NEAR_ZERO = 1e-100
+_USER_CODE = Traits(runs_user_code=True, has_link=False)
 
 
 class Loss(ABC):
@@ -46,16 +48,6 @@ class Loss(ABC):
     """
 
     domain: Interval = (-math.inf, math.inf)
-    # Whether the formulas are the caller's, and so cannot be trusted.
-    _runs_user_code = True
-    # Whether the loss is convex only in a rising function of the fit. That serves as well, but cannot be checked.
-    _is_convex_on_another_scale = False
-    # Whether users pick it so that gross outliers do not move the fit.
-    _resists_outliers = False
-    # Whether a group's best fit is its weighted mean.
-    _fits_means = False
-    # For a likelihood of counted events, what the weight of a share or a rate measures.
-    _event_unit: str | None = None
 
     @abstractmethod
     def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
@@ -132,6 +124,16 @@ class Loss(ABC):
         return f"{type(self).__name__}({', '.join(settings)})"
 
     @property
+    def _traits(self) -> Traits:
+        return _USER_CODE
+
+    def _link(self) -> str:
+        """Return the natural link, on whose scale an offset is added."""
+        if not self._traits.has_link:
+            raise ValueError(f"offset needs a natural link, which the loss {self._off_grid!r} lacks")
+        return self._as_function(np.zeros(1), np.ones(1), EVERYWHERE).kernel.link
+
+    @property
     def _off_grid(self) -> "Loss":
         return self
 
@@ -176,10 +178,6 @@ class Loss(ABC):
             raise ValueError(f"bounds {bounds} leave no fit within the domain {self.domain} of {self!r}")
         return max(low, bounds[0]), min(high, bounds[1])
 
-    def _supported_fits(self, y: Floats, weights: Floats, are_counts: bool) -> Interval:
-        """Return the predictions that so much data can support. If the weights `are_counts`, their scale matters."""
-        return -math.inf, math.inf
-
     def _takes_rows(self, y: Floats) -> bool:
         """Return whether two-dimensional responses are rows of parameters. One column may be either."""
         if y.shape[1] > 1:
@@ -205,14 +203,14 @@ class Loss(ABC):
 
     def _refuse_unfittable(self, y: Floats, limits: Interval) -> None:
         """Raise an error if it is plain in advance that a fit within `limits` would be wrong."""
-        if not self._is_convex_on_another_scale:
+        if not self._traits.is_convex_on_another_scale:
             refuse_if_not_convex(self._checked_formula, y, limits)
 
     def _as_function(self, y: Floats, weights: Floats, bounds: Interval) -> Objective:
         """Return the loss as the core calls it, on the scale of the fits and off any grid."""
         limits = self._allowed_fits(bounds)
         minimizer = None if type(self).minimizer is Loss.minimizer else self._checked_minimizer
-        landmarks, trusted = find_landmarks(counted(y, weights), limits), self._is_convex_on_another_scale
+        landmarks, trusted = find_landmarks(counted(y, weights), limits), self._traits.is_convex_on_another_scale
         return Objective(*by_callbacks(self._checked_formula, minimizer, y, landmarks, trusted), limits)
 
     def _as_objective(self, y: Floats, weights: Floats, bounds: Interval) -> Objective:

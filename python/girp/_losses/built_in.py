@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,14 +14,13 @@ from girp._inputs.options import read_real
 from girp._losses.base import Loss
 from girp._losses.calls import refuse_nan
 from girp._losses.objective import Objective
+from girp._losses.traits import Traits
 from girp._typing import Floats, Interval, Record
 
 BUILT_IN: dict[str, type["BuiltInLoss"]] = {}
 _FORMULAS = ("value", "derivative", "left_derivative", "minimizer", "domain")
 # What a subclass that changes a formula takes from `Loss` instead, as any user's loss does.
 _SHORTCUTS = (
-    "_runs_user_code",
-    "_fits_means",
     "_checked_formula",
     "_open_domain",
     "_takes_rows",
@@ -32,18 +32,29 @@ _SHORTCUTS = (
 class BuiltInLoss(Loss):
     """A frozen dataclass whose name and fields pick a loss of the core."""
 
-    _runs_user_code = False
     _built_in: ClassVar[type["BuiltInLoss"]]
+    _changes_formulas: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.__module__.startswith("girp._losses."):
             BUILT_IN[cls.__name__] = cls._built_in = cls
         elif changed := {name for name in _FORMULAS if getattr(cls, name) != getattr(cls._built_in, name)}:
+            cls._changes_formulas = True
             # The inherited left derivative would contradict a new derivative.
             stale = ["left_derivative"] if changed & {"derivative", "left_derivative"} == {"derivative"} else []
             for name in (*_SHORTCUTS, *stale):
                 setattr(cls, name, getattr(Loss, name))
+
+    @property
+    def _traits(self) -> Traits:
+        traits = self._built_in_traits()
+        return (
+            replace(traits, runs_user_code=True, fits_means=False, has_link=False) if self._changes_formulas else traits
+        )
+
+    def _built_in_traits(self) -> Traits:
+        return Traits()
 
     def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
         return self._elementwise("value", t, y)

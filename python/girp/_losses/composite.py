@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -17,6 +17,7 @@ from girp._losses.grid import MAX_STEPS, Grid
 from girp._losses.mean import Squared
 from girp._losses.names import as_loss
 from girp._losses.objective import Objective, counted, find_landmarks
+from girp._losses.traits import Traits
 from girp._typing import Floats, Interval, Record
 
 ArrayFunction: TypeAlias = Callable[[Floats], Any]
@@ -139,8 +140,8 @@ class OnGrid(Loss):
         return self.loss.left_derivative(t, y)
 
     @property
-    def _runs_user_code(self) -> bool:  # type: ignore[override]
-        return self.loss._runs_user_code
+    def _traits(self) -> Traits:
+        return replace(self.loss._traits, fits_means=False)
 
     @property
     def _off_grid(self) -> Loss:
@@ -154,9 +155,6 @@ class OnGrid(Loss):
 
     def _open_domain(self) -> Interval:
         return self.loss._open_domain()
-
-    def _supported_fits(self, y: Floats, weights: Floats, are_counts: bool) -> Interval:
-        return self.loss._supported_fits(y, weights, are_counts)
 
     def _takes_rows(self, y: Floats) -> bool:
         return self.loss._takes_rows(y)
@@ -180,7 +178,7 @@ class OnGrid(Loss):
 
     def _refuse_unfittable(self, y: Floats, limits: Interval) -> None:
         self.loss._refuse_unfittable(y, limits)
-        if not self._runs_user_code and np.abs(np.clip(y, *limits)).max() > MAX_STEPS * self.step:
+        if not self._traits.runs_user_code and np.abs(np.clip(y, *limits)).max() > MAX_STEPS * self.step:
             raise ValueError(f"step={self.step} of OnGrid is too fine: y is more than 2**51 steps from zero")
 
     def _as_function(self, y: Floats, weights: Floats, bounds: Interval) -> Objective:

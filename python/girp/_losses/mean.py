@@ -1,29 +1,20 @@
 """Losses whose best constant fit is the weighted mean. They all share the tree of squared loss."""
 
 import math
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from girp._losses.built_in import BuiltInLoss
-from girp._typing import Floats, Interval
+from girp._losses.traits import Traits
+from girp._typing import Floats
+
+_MEANS = Traits(fits_means=True, is_likelihood=True)
 
 
 class MeanLoss(BuiltInLoss):
     """A loss whose derivative is ``t - y`` times a positive function of `t`."""
 
-    _fits_means = True
-
-    def _supported_fits(self, y: Floats, weights: Floats, are_counts: bool) -> Interval:
-        """Stay half an event short of the poles of the likelihood."""
-        y, unit, weights = y[weights > 0], 1 / float(weights.max()), weights[weights > 0] / weights.max()
-        (low, high), one_row = self.domain, min(unit, weights.min()) if are_counts else weights.min()
-        # An event is one observation or one count, or the smallest amount seen.
-        events = np.r_[(weights * y)[y > 0], [one_row] * bool(self._event_unit)]
-        if len(events) == 0:
-            return low + 1e-15, high
-        half_event = max(float(events.min()) / 2 / (math.fsum(weights) + one_row), 1e-15 * y.max(), 1e-300)
-        return low + half_event, high - half_event
+    def _built_in_traits(self) -> Traits:
+        return _MEANS
 
 
 @dataclass(frozen=True)
@@ -48,7 +39,9 @@ class Poisson(MeanLoss):
     """
 
     domain = (0.0, math.inf)
-    _event_unit = "exposure"
+
+    def _built_in_traits(self) -> Traits:
+        return replace(_MEANS, event_unit="exposure")
 
     def _refuse_bad_responses(self, y: Floats) -> None:
         self._require(y >= 0, y, "non-negative")
@@ -65,7 +58,9 @@ class Bernoulli(MeanLoss):
     """
 
     domain = (0.0, 1.0)
-    _event_unit = "trials"
+
+    def _built_in_traits(self) -> Traits:
+        return replace(_MEANS, event_unit="trials")
 
     def _refuse_bad_responses(self, y: Floats) -> None:
         self._require((y >= 0) & (y <= 1), y, "between 0 and 1")
@@ -82,7 +77,9 @@ class Gamma(MeanLoss):
     """
 
     domain = (0.0, math.inf)
-    _is_convex_on_another_scale = True
+
+    def _built_in_traits(self) -> Traits:
+        return replace(_MEANS, is_convex_on_another_scale=True)
 
     def _refuse_bad_responses(self, y: Floats) -> None:
         self._require(y > 0, y, "positive")
@@ -105,12 +102,14 @@ class Tweedie(MeanLoss):
     """
 
     power: float
-    _is_convex_on_another_scale = True
 
     def __post_init__(self) -> None:
         self._set("power", lambda power: not 0 < power < 1, "finite, and at most 0 or at least 1")
         if self.power != 0:
             object.__setattr__(self, "domain", Poisson.domain)
+
+    def _built_in_traits(self) -> Traits:
+        return replace(_MEANS, is_convex_on_another_scale=True, event_unit="exposure" if self.power == 1 else None)
 
     def _refuse_bad_responses(self, y: Floats) -> None:
         if self.power >= 2:

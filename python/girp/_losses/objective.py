@@ -36,7 +36,7 @@ def by_callbacks(
     trusted: bool,
 ) -> tuple[_core.Kernel, Floats]:
     """Return a kernel that calls back into Python, and the one number for each response that it takes."""
-    labels, responses_of = _label_rows(y)
+    labels, responses_of = label_rows(y)
     kernel = _core.Kernel.callbacks(
         lambda method, t, labels: formula(method, t, responses_of(labels)),
         minimizer and (lambda labels, weights: minimizer(responses_of(labels), weights)),
@@ -46,7 +46,7 @@ def by_callbacks(
     return kernel, labels
 
 
-def _label_rows(y: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+def label_rows(y: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
     """Return one number for each response, equal for equal ones, and the way back."""
     if y.ndim == 1:
         return y, lambda labels: labels

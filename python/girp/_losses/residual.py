@@ -11,6 +11,7 @@ from girp import _core
 from girp._base.warnings import warn
 from girp._losses.base import Loss
 from girp._losses.built_in import BuiltInLoss
+from girp._losses.traits import Traits
 from girp._typing import Floats, Record
 
 # Without gross outliers, a standard deviation stays within this multiple of the range of the middle 90% of the values.
@@ -33,7 +34,9 @@ class Huber(BuiltInLoss):
     """
 
     delta: float | None = None
-    _resists_outliers = True
+
+    def _built_in_traits(self) -> Traits:
+        return Traits(resists_outliers=True)
 
     def __post_init__(self) -> None:
         if self.delta is not None:
@@ -123,9 +126,8 @@ class PNorm(BuiltInLoss):
     def __post_init__(self) -> None:
         self._set("p", lambda p: p >= 1, "finite and at least 1")
 
-    @property
-    def _resists_outliers(self) -> bool:  # type: ignore[override]
-        return self.p < 2
+    def _built_in_traits(self) -> Traits:
+        return Traits(resists_outliers=self.p < 2)
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,8 @@ class Absolute(BuiltInLoss):
     array([2., 2., 2.])
     """
 
-    _resists_outliers = True
+    def _built_in_traits(self) -> Traits:
+        return Traits(resists_outliers=True)
 
 
 @dataclass(frozen=True)
@@ -157,7 +160,9 @@ class Quantile(BuiltInLoss):
     """
 
     level: float
-    _resists_outliers = True
+
+    def _built_in_traits(self) -> Traits:
+        return Traits(resists_outliers=True)
 
     def __post_init__(self) -> None:
         self._set("level", lambda level: 0 < level < 1, "strictly between 0 and 1")
@@ -179,7 +184,9 @@ class EpsilonInsensitive(BuiltInLoss):
     """
 
     epsilon: float
-    _resists_outliers = True
+
+    def _built_in_traits(self) -> Traits:
+        return Traits(resists_outliers=True)
 
     def __post_init__(self) -> None:
         self._set("epsilon", lambda epsilon: 0 <= epsilon <= 1e290, "between 0 and 1e290")
@@ -194,6 +201,9 @@ class Hinge(BuiltInLoss):
     >>> girp.fit([0, 1, 2, 3], [-1, 1, 1, -1], "hinge").fitted()
     array([-1.,  1.,  1.,  1.])
     """
+
+    def _built_in_traits(self) -> Traits:
+        return Traits(has_link=False)
 
     def _refuse_bad_responses(self, y: Floats) -> None:
         self._require(np.abs(y) == 1, y, "-1 or 1")

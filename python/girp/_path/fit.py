@@ -155,11 +155,15 @@ def _pool(problem: Problem, settings: Settings) -> Floats | None:
     loss, y, codes = problem.loss, problem.y, problem.schema.codes
     is_plain = (settings.max_splits, settings.min_group_size, settings.solver) == (sys.maxsize, 1, "auto")
     if not (
-        is_plain and len(y) >= _POOLED_ROWS and loss._fits_means and problem.schema.is_line and problem.weights.all()
+        is_plain
+        and len(y) >= _POOLED_ROWS
+        and loss._traits.fits_means
+        and problem.schema.is_line
+        and problem.weights.all()
     ):
         return None
     bounds = loss._as_objective(y, problem.weights, settings.bounds).bounds
-    return _core.pool(problem.matrix[:, 0], codes[0], (y, problem.weights), bounds, settings.threads)
+    return _core.pool(problem.matrix[:, 0], codes[0], y, problem.weights, bounds, settings.threads)
 
 
 def _partition(problem: Problem, settings: Settings, report: Report | None, table: Table | None) -> Partition:
@@ -298,7 +302,7 @@ def _grow(
 
 
 def _finish(partition: Partition) -> Partition:
-    if partition.loss._runs_user_code:
+    if partition.loss._traits.runs_user_code:
         # A fault in the user's `value` belongs to this call, not to a later one.
         partition.train_loss()
     return partition

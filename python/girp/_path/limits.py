@@ -1,43 +1,60 @@
 """Confidence limits for the function that a path estimates."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from girp import _core
+from girp._base.observations import MAX_COUNT, Observations, are_whole
 from girp._base.warnings import warn
-from girp._base.weights import are_whole
-from girp._inputs.options import count_threads, read_flag, read_real
+from girp._inputs.options import read_flag, read_real
 from girp._inputs.schema import Encoded
 from girp._path.partition import Partition
 from girp._typing import Floats
 
-_FAMILIES = ("Bernoulli", "Poisson", "Squared", "Quantile", "Absolute")
-# Beyond this, the special functions lose the digits that a limit needs.
-_MAX_COUNT = 1e12
+_FAMILIES = {"Squared": "normal", "Quantile": "quantile", "Absolute": "quantile"}
+
+
+class Confidence(NamedTuple):
+    # How responses scatter: "normal", "quantile", or the unit of counted events.
+    family: str
+    quantile: float
+    risk: float
+    simultaneous: bool
 
 
 def confidence_limits(partition: Partition, rows: Encoded, level: Any, simultaneous: Any) -> tuple[Floats, Floats]:
     if not 0 < 1 - read_real(level, "level") < 1:
         raise ValueError(f"level must be between 0 and 1, got {level!r}")
-    loss, space, counted = partition.loss, partition.require_space(), partition.weights > 0
-    record, y, weights = loss._to_record(), partition.y[counted], partition.weights[counted]
-    if (name := record["name"]) not in _FAMILIES or record["settings"] is None or record["grid_step"]:
-        raise ValueError(f"interval needs a loss that says how y scatters, one of {', '.join(_FAMILIES)}; got {loss!r}")
-    if name in ("Quantile", "Absolute", "Bernoulli") and not are_whole(weights):
+    loss, space, record = partition.loss, partition.require_space(), partition.loss._to_record()
+    family = loss._traits.event_unit or _FAMILIES.get(record["name"])
+    if family is None or record["settings"] is None or record["grid_step"]:
+        names = ", ".join(["Bernoulli", "Poisson", *_FAMILIES])
+        raise ValueError(f"interval needs a loss that says how y scatters, one of {names}; got {loss!r}")
+    observations, points = _independent_rows(partition)
+    y, weights = observations.y, observations.weights
+    if family in ("quantile", "trials") and not are_whole(weights):
         raise ValueError(f"interval needs sample_weight to count trials or rows under {loss!r}, but some are fractions")
-    if loss._event_unit and not are_whole(y * weights):
+    if loss._traits.event_unit and not are_whole(y * weights):
         raise ValueError(f"interval needs y times sample_weight to count events under {loss!r}, but some are fractions")
-    if name != "Squared" and np.sum(y * weights if name == "Poisson" else weights) > _MAX_COUNT:
-        raise ValueError(f"interval takes at most {_MAX_COUNT:.0e} trials or events, but sample_weight gives more")
-    weights = weights / weights.max() if name == "Squared" else weights if name == "Poisson" else weights.round()
-    family, flag = (name, getattr(loss, "level", 0.5)), read_flag(simultaneous, "simultaneous")
-    low, high = _core.confidence_limits(
-        space.points, (y, weights), family, space.widen(rows), 1 - level, flag, count_threads(space.n_jobs)
-    )
+    if family != "normal" and np.sum(y * weights if family == "exposure" else weights) > MAX_COUNT:
+        raise ValueError(f"interval takes at most {MAX_COUNT:.0e} trials or events, but sample_weight gives more")
+    weights = weights / weights.max() if family == "normal" else weights if family == "exposure" else weights.round()
+    confidence = Confidence(family, getattr(loss, "level", 0.5), 1 - level, read_flag(simultaneous, "simultaneous"))
+    low, high = _core.confidence_limits(points, y, weights, space.widen(rows), confidence, observations.threads)
     if np.any(low > high):
         warn(
             f"the lower limit passes the upper in row {np.argmax(low > high)}, so the data contradict the directions "
             "in monotonic_cst, or scatter more than the loss assumes. Check the signs of the codes."
         )
     return low, high
+
+
+def _independent_rows(partition: Partition) -> tuple[Observations, _core.Order]:
+    """Return the training rows with one of each set of copies, and their order."""
+    observations, space = partition.observations(), partition.require_space()
+    # Under a likelihood of events the limits ask for trials or exposures, which declares the rows independent.
+    if observations.event_unit or space.points.n_nodes == len(observations.y):
+        return observations, space.points
+    observations = observations.without_copies()
+    return observations, _core.Order.of_points(observations.matrix, space.schema.codes, observations.threads)

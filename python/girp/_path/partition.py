@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from girp import _core
+from girp._base.observations import Observations
 from girp._base.space import Space
 from girp._base.warnings import in_own_group, warn_if_outliers_are_fitted
 from girp._inputs.options import EVERYWHERE, count_threads, read_interval
@@ -62,7 +63,7 @@ class Partition:
 
     def unchanged_loss(self) -> Loss:
         """Return the loss. Its snapshot cannot hold what a user's formulas take from outside."""
-        if self.loss._runs_user_code and not self.loss_is_as_fitted():
+        if self.loss._traits.runs_user_code and not self.loss_is_as_fitted():
             raise ValueError(f"loss {self.loss!r} has changed since the fit: it no longer gives the training loss")
         return self.loss
 
@@ -70,6 +71,18 @@ class Partition:
         if self.space is None:
             raise ValueError("a path from fit_graph has no coordinates, so it cannot predict new points; use fitted()")
         return self.space
+
+    def observations(self) -> Observations:
+        """Return the rows of positive weight."""
+        space, counted = self.require_space(), self.weights > 0
+        return Observations(
+            matrix=space.rows(),
+            is_category=space.schema.is_category,
+            y=self.y[counted],
+            weights=self.weights[counted],
+            event_unit=self.loss._traits.event_unit,
+            threads=count_threads(space.n_jobs),
+        )
 
     def guide(self) -> _core.Additive:
         if self.known_guide is None:
@@ -84,10 +97,10 @@ class Partition:
     def _fit_smooth_guide(self) -> _core.Additive:
         counted, threads = self.weights > 0, count_threads(self.require_space().n_jobs)
         function = self.unchanged_loss()._as_function(self.y[counted], self.weights[counted], self.bounds)
-        return _core.Additive.fit_guide(*self._optimum(), (function.y, self.weights[counted]), function.kernel, threads)
+        return _core.Additive.fit_guide(*self._optimum(), function.y, self.weights[counted], function.kernel, threads)
 
     def warn_if_outliers_are_fitted(self, step: int) -> None:
-        if not self.loss._off_grid._resists_outliers or self.y.ndim > 1:
+        if not self.loss._traits.resists_outliers or self.y.ndim > 1:
             return
         space, counted = self.require_space(), self.weights > 0
         is_alone = in_own_group(self.tree.leaf_groups(step)[self.leaf_of_row[counted]])
@@ -181,7 +194,9 @@ class Partition:
         require(np.array_equal(np.clip(tree.values(), *bounds), tree.values()), "values break the bounds")
         weights = take(record, "weights", np.float64, None)
         require(np.all(weights >= 0) and weights.any(), "weights are negative or all zero")
-        y = take(record, "y", np.float64, len(weights), *[None] * (loss._runs_user_code and record["y"].ndim == 2))
+        y = take(
+            record, "y", np.float64, len(weights), *[None] * (loss._traits.runs_user_code and record["y"].ndim == 2)
+        )
         loss._refuse_bad_responses(y)
         leaves = take(record, "leaves", np.uint32, len(weights))
         require(np.array_equal(np.unique(leaves), np.arange(tree.n_splits + 1)), "leaves do not match the tree")

@@ -66,8 +66,8 @@ class IsotonicModel(SingleModel, kind="model"):
             if len(values) > 1 and partition.y.ndim == 1:
                 # Fits at an end of the responses' range had nothing to pool. They stay level up to their innermost row.
                 y, sign = partition.y[partition.weights > 0], space.schema.codes[0]
-                loss = partition.loss._off_grid
-                lowest, highest = loss.domain if loss._event_unit else (y.min(), y.max())
+                loss = partition.loss
+                lowest, highest = loss.domain if loss._traits.event_unit else (y.min(), y.max())
                 for end, extreme, inwards in ((0, lowest, sign), (len(values) - 1, highest, -sign)):
                     if np.all(y[members := level[group_of_row] == end] == extreme):
                         centers[end] = inwards * np.max(inwards * rows[members, 0])

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from girp._storage import version_1, version_2
+from girp._storage import version_1, version_2, version_3
 from girp._storage.files import File, describe, read_exactly, reading, replacing, write_all
 from girp._storage.records import blaming, require
 from girp._typing import AnyArray, Record
 
-VERSION = 3
+VERSION = 4
 _MAGIC = b"\x89GIRP\r\n\n"
 # The magic, the version and the length of the header.
 _PREFIX = struct.Struct("<8sIQ")
@@ -57,7 +57,8 @@ def read_container(file: File) -> Record:
         header = json.loads(bytes(body[:header_length]))
         arrays = _read_arrays(header.pop("arrays"), body[header_length:])
         record: Record = version_1.migrate(header, arrays) if version == 1 else _put_arrays_back(header, arrays)
-        return version_2.migrate(record) if version <= 2 else record
+        record = version_2.migrate(record) if version <= 2 else record
+        return version_3.migrate(record) if version <= 3 else record
 
 
 def _set_arrays_aside(value: Any, path: str, arrays: dict[str, AnyArray]) -> Any:

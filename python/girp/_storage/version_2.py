@@ -1,4 +1,4 @@
-"""Turns a record in format 2 into one of the present format.
+"""Turns a record in format 2 into one in format 3.
 
 Its ensembles were one additive model with tables, and its distributions held a full matrix of chances.
 """

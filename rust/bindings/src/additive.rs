@@ -1,6 +1,6 @@
 //! Additive models, and their parts as plain data for saving.
 
-use girp_core::gam::{self, Data, LastStep};
+use girp_core::gam::{self, LastStep};
 use girp_core::model::{self, Blend, Curve, Shape, Term};
 use numpy::prelude::*;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
@@ -8,6 +8,8 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::loss::Kernel;
+use crate::names::read_shapes;
+use crate::observations::Observations;
 use crate::order::Order;
 use crate::tables::TablesRecord;
 use crate::watch::{Watch, to_exception};
@@ -29,17 +31,6 @@ fn read_curve(array: &CurveArray) -> PyResult<Curve> {
 
 fn write_curve<'py>(py: Python<'py>, curve: &Curve) -> PyResult<CurveArray<'py>> {
     [curve.knots(), curve.values()].concat().into_pyarray(py).reshape([2, curve.knots().len()])
-}
-
-/// The codes of `monotonic_cst`, and 2 for a category.
-pub fn read_shapes(codes: &[i8]) -> Vec<Shape> {
-    let shape = |code: &i8| match code {
-        1 => Shape::Rising,
-        -1 => Shape::Falling,
-        0 => Shape::Free,
-        _ => Shape::Category,
-    };
-    codes.iter().map(shape).collect()
 }
 
 /// A term as a dict.
@@ -116,13 +107,14 @@ impl Additive {
         order: &Bound<Order>,
         fits: PyReadonlyArray1<f64>,
         shapes: Vec<i8>,
-        rows: [PyReadonlyArray1<f64>; 2],
+        y: PyReadonlyArray1<f64>,
+        weights: PyReadonlyArray1<f64>,
         kernel: &Kernel,
         threads: usize,
     ) -> PyResult<Self> {
-        let (py, order, shapes) = (order.py(), order.get(), read_shapes(&shapes));
+        let (py, order, shapes) = (order.py(), order.get(), read_shapes(&shapes)?);
         let optimum = LastStep { points: order.points()?, fits: fits.as_slice()? };
-        let (y, weights) = (rows[0].as_slice()?, rows[1].as_slice()?);
+        let (y, weights) = (y.as_slice()?, weights.as_slice()?);
         Watch::new(order.size, threads)
             .run(py, |runtime| gam::fit_guide(optimum, &shapes, y, weights, kernel.objective(), runtime).map(Self))
     }
@@ -131,12 +123,12 @@ impl Additive {
     #[staticmethod]
     fn interpolate(order: &Order, fits: PyReadonlyArray1<f64>, shapes: Vec<i8>) -> PyResult<Self> {
         let optimum = LastStep { points: order.points()?, fits: fits.as_slice()? };
-        gam::interpolate(optimum, &read_shapes(&shapes)).map(Self).map_err(to_exception)
+        gam::interpolate(optimum, &read_shapes(&shapes)?).map(Self).map_err(to_exception)
     }
 
     #[staticmethod]
     fn from_record(record: AdditiveRecord, shapes: Vec<i8>) -> PyResult<Self> {
-        record.read(&read_shapes(&shapes)).map(Self)
+        record.read(&read_shapes(&shapes)?).map(Self)
     }
 
     fn to_record<'py>(&self, py: Python<'py>) -> PyResult<AdditiveRecord<'py>> {
@@ -152,16 +144,18 @@ impl Additive {
 /// Whether the response falls with each column of shape 0, given the others.
 #[pyfunction]
 pub fn find_falling(
-    matrix: PyReadonlyArray2<f64>,
+    py: Python,
+    observations: Observations,
     shapes: Vec<i8>,
-    rows: [PyReadonlyArray1<f64>; 2],
     kernel: &Kernel,
     bounds: [f64; 2],
     threads: usize,
 ) -> PyResult<Vec<bool>> {
-    let (py, matrix, shapes) = (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes));
-    let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()?, offsets: &[] };
-    let found = Watch::new(matrix.len(), threads)
-        .run(py, |runtime| gam::find_directions(data, kernel.objective(), interval(bounds), runtime))?;
+    let shapes = read_shapes(&shapes)?;
+    let observations = observations.core(&shapes)?;
+    // A short table may hold many observations.
+    let size = observations.counts.iter().sum::<f64>() * shapes.len() as f64;
+    let found = Watch::new(observations.data.matrix.len().max(size as usize), threads)
+        .run(py, |runtime| gam::find_directions(observations, kernel.objective(), interval(bounds), runtime))?;
     Ok(found.into_iter().map(|shape| shape == Shape::Falling).collect())
 }

@@ -1,25 +1,29 @@
 //! Distributions, and their parts as plain data for saving.
 
-use girp_core::distribution::{self, Chances, Question};
-use girp_core::gam::Data;
-use girp_core::model::Shape;
+use girp_core::distribution::{self, Around, Chances, IndexOptions, Question};
 use girp_core::{Runtime, Samples};
 use numpy::prelude::*;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
-use crate::additive::read_shapes;
-use crate::ensemble::{Record, Settings};
+use crate::ensemble::{Ensemble, Findings, Record, Settings};
+use crate::names::{read_shapes, unknown};
+use crate::observations::Observations;
 use crate::order::Order;
-use crate::watch::{Watch, detach, to_exception};
+use crate::watch::{Job, Watch, detach, to_exception};
 use crate::{Array, row_major};
 
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
 
 /// At most `limit` of the responses.
 #[pyfunction]
-pub fn choose_thresholds<'py>(rows: [PyReadonlyArray1<'py, f64>; 2], limit: usize) -> PyResult<Array<'py, f64>> {
-    let (py, y, weights) = (rows[0].py(), rows[0].as_slice()?, rows[1].as_slice()?);
+pub fn choose_thresholds<'py>(
+    y: PyReadonlyArray1<'py, f64>,
+    weights: PyReadonlyArray1<f64>,
+    limit: usize,
+) -> PyResult<Array<'py, f64>> {
+    let (py, y, weights) = (y.py(), y.as_slice()?, weights.as_slice()?);
     let job = |runtime: &Runtime| {
         let samples = Samples::new(&vec![0; y.len()], 1, y, weights, runtime)?;
         Ok(distribution::choose_thresholds(&samples.merged, limit.max(2)))
@@ -42,22 +46,19 @@ impl<'py> ChancesRecord<'py> {
     }
 }
 
-/// Returns the chances, and the nodes that they are for. Given the weight of one observation, no chance is zero.
+/// Returns the chances, and the nodes that they are for.
 #[pyfunction]
 pub fn fit_chances<'py>(
     order: &Bound<'py, Order>,
-    rows: [PyReadonlyArray1<f64>; 2],
+    places: PyReadonlyArray1<f64>,
+    weights: PyReadonlyArray1<f64>,
     n_thresholds: usize,
-    unit: Option<f64>,
-    watch: (usize, Option<Py<PyAny>>),
+    job: Job,
 ) -> PyResult<(ChancesRecord<'py>, Array<'py, u32>)> {
-    let (py, order, places, weights) = (order.py(), order.get(), rows[0].as_slice()?, rows[1].as_slice()?);
+    let (py, order, places, weights) = (order.py(), order.get(), places.as_slice()?, weights.as_slice()?);
     let (points, size) = (order.points()?, order.size.saturating_mul(n_thresholds));
-    let (chances, nodes) = Watch { size, threads: watch.0, progress: watch.1.as_ref() }.run(py, |runtime| {
-        let mut chances = match unit {
-            Some(unit) => distribution::fit_classes(points, places, weights, n_thresholds, unit, runtime)?,
-            None => distribution::fit(points, places, weights, n_thresholds, runtime)?,
-        };
+    let (chances, nodes) = job.watch(size).run(py, |runtime| {
+        let mut chances = distribution::fit(points, places, weights, n_thresholds, runtime)?;
         let is_line = (points.n_columns(), points.dimension()) == (1, 1);
         let nodes = if is_line { chances.keep_ends() } else { (0..points.n_nodes() as u32).collect() };
         Ok((chances, nodes))
@@ -85,7 +86,8 @@ fn ask<'py>(
         "quantiles" => Question::Quantiles(numbers),
         "score" => Question::Score(numbers),
         "jump" => Question::Jump(numbers),
-        _ => Question::Mean,
+        "mean" => Question::Mean,
+        _ => return Err(unknown("question", &name)),
     };
     watch.run(py, |runtime| job(question, runtime))?.into_pyarray(py).reshape([n_rows, question.width()])
 }
@@ -136,26 +138,47 @@ impl Steps {
     }
 }
 
-/// `rows` holds the responses, the weights and the indexes.
-#[pyfunction]
-pub fn index_by_cell<'py>(
-    matrix: PyReadonlyArray2<'py, f64>,
-    shapes: Vec<i8>,
-    rows: [PyReadonlyArray1<f64>; 3],
-    threads: usize,
-) -> PyResult<Array<'py, f64>> {
-    let (py, matrix, shapes, indexes) = (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes), rows[2].as_slice()?);
-    let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()?, offsets: &[] };
-    let job = |runtime: &Runtime| distribution::index_by_cell(data, indexes, runtime);
-    Ok(Watch::new(matrix.len(), threads).run(py, job)?.into_pyarray(py))
+/// An ensemble with the distribution around it: either `bands`, or the `chances` at some `indexes`.
+#[pyclass(frozen, get_all, module = "girp._core")]
+pub struct Indexed {
+    ensemble: Py<Ensemble>,
+    findings: Py<Findings>,
+    thresholds: Vec<f64>,
+    bands: Option<Py<Bands>>,
+    indexes: Vec<f64>,
+    chances: Option<Py<PyDict>>,
 }
 
-/// `rows` holds the indexes, the residuals and the weights.
 #[pyfunction]
-pub fn count_observations(rows: [PyReadonlyArray1<f64>; 3], settings: Settings, threads: usize) -> PyResult<f64> {
-    let (matrix, y, weights) = (rows[0].as_slice()?, rows[1].as_slice()?, rows[2].as_slice()?);
-    let (data, bagging) = (Data { matrix, shapes: &[Shape::Free], y, weights, offsets: &[] }, settings.bagging()?);
-    Watch::new(y.len(), threads).run(rows[0].py(), |runtime| distribution::count_observations(data, bagging, runtime))
+pub fn fit_by_index(
+    py: Python,
+    observations: Observations,
+    shapes: Vec<i8>,
+    bagging: Settings,
+    max_thresholds: usize,
+    are_categories: bool,
+    job: Job,
+) -> PyResult<Indexed> {
+    let (shapes, bagging) = (read_shapes(&shapes)?, &bagging.into());
+    let (observations, options) =
+        (observations.core(&shapes)?, IndexOptions { bagging, max_thresholds, are_categories });
+    let fitted = job.watch(usize::MAX).run(py, |runtime| distribution::fit_by_index(observations, options, runtime))?;
+    let mut indexed = Indexed {
+        ensemble: Py::new(py, Ensemble(fitted.ensemble))?,
+        findings: Py::new(py, Findings::from(fitted.findings))?,
+        thresholds: fitted.thresholds,
+        bands: None,
+        indexes: Vec::new(),
+        chances: None,
+    };
+    match fitted.around {
+        Around::Bands(bands) => indexed.bands = Some(Py::new(py, Bands(*bands))?),
+        Around::Classes { indexes, chances } => {
+            indexed.indexes = indexes;
+            indexed.chances = Some(ChancesRecord::new(py, &chances).into_pyobject(py)?.unbind());
+        }
+    }
+    Ok(indexed)
 }
 
 #[derive(FromPyObject, IntoPyObject)]
@@ -169,48 +192,25 @@ struct BandsRecord<'py> {
     is_whole: bool,
 }
 
-/// Quantiles around an index. Its matrices hold the index and then the columns that the spread may follow.
+/// Quantiles around an index.
 #[pyclass(frozen, module = "girp._core")]
 pub struct Bands(distribution::Bands);
 
 #[pymethods]
 impl Bands {
-    /// `rows` holds the responses, the weights and the residuals.
+    /// The `shapes` are those of the index's ensemble.
     #[staticmethod]
-    fn fit(
-        matrix: PyReadonlyArray2<f64>,
-        shapes: Vec<i8>,
-        rows: [PyReadonlyArray1<f64>; 3],
-        settings: Settings,
-        must_rise: bool,
-        threads: usize,
-    ) -> PyResult<Self> {
-        let (py, matrix, shapes, residuals) =
-            (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes), rows[2].as_slice()?);
-        let data = Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()?, offsets: &[] };
-        let bagging = settings.bagging()?;
-        let job = |runtime: &Runtime| distribution::calibrate(data, residuals, bagging, must_rise, runtime);
-        Watch::new(usize::MAX, threads).run(py, job).map(Self)
-    }
-
-    #[staticmethod]
-    fn from_record(record: BandsRecord, shapes: Vec<i8>, must_rise: bool) -> PyResult<Self> {
+    fn from_record(record: BandsRecord, shapes: Vec<i8>) -> PyResult<Self> {
+        let shapes = read_shapes(&shapes)?;
         let bands = distribution::Bands {
             levels: record.levels.to_vec()?,
             indexes: record.indexes.to_vec()?,
             spreads: record.spreads.to_vec()?,
             quantiles: record.quantiles.to_vec()?,
-            spread: record.spread.map(|spread| spread.read(&read_shapes(&shapes))).transpose()?,
+            spread: record.spread.map(|spread| spread.read(&distribution::spread_shapes(&shapes))).transpose()?,
             is_whole: record.is_whole,
         };
-        bands.checked(must_rise).map(Self).map_err(to_exception)
-    }
-
-    /// No quantile is higher.
-    #[getter]
-    fn highest(&self) -> f64 {
-        let highest = self.0.quantiles.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        if self.0.is_whole { highest.ceil() } else { highest }
+        bands.checked(distribution::must_rise(&shapes)).map(Self).map_err(to_exception)
     }
 
     fn to_record<'py>(&self, py: Python<'py>) -> PyResult<BandsRecord<'py>> {
@@ -227,11 +227,12 @@ impl Bands {
     fn ask<'py>(
         &self,
         question: (String, PyReadonlyArray1<'py, f64>),
+        index: &Ensemble,
         matrix: PyReadonlyArray2<f64>,
         threads: usize,
     ) -> PyResult<Matrix<'py>> {
-        let (n_rows, n_columns, matrix) = (matrix.shape()[0], matrix.shape()[1], row_major(&matrix)?);
-        let watch = Watch::new(n_rows * self.0.levels.len(), threads);
-        ask(question, n_rows, watch, |question, runtime| self.0.ask(question, matrix, n_columns, runtime))
+        let (n_rows, matrix) = (matrix.shape()[0], row_major(&matrix)?);
+        let watch = Watch::new(n_rows * (self.0.levels.len() + index.0.trees().trees().len() / 16), threads);
+        ask(question, n_rows, watch, |question, runtime| self.0.ask(question, &index.0, matrix, runtime))
     }
 }

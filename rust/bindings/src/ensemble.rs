@@ -1,22 +1,19 @@
 //! Ensembles, and their parts as plain data for saving.
 
-use girp_core::boost::{Bagging, Interactions, WeightType, fit_ensemble};
-use girp_core::gam::Data;
+use girp_core::boost::{self, Bagging, Interactions, fit_ensemble};
 use girp_core::loss::Link;
 use girp_core::model::{self, InverseLink, Marginal, Shape};
 use numpy::prelude::*;
-use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
-use pyo3::exceptions::PyValueError;
+use numpy::{PyArray1, PyArray2, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use crate::additive::{AdditiveRecord, read_shapes};
+use crate::additive::AdditiveRecord;
 use crate::loss::Kernel;
+use crate::names::{Named, read_shapes};
+use crate::observations::Observations;
 use crate::trees::TreesRecord;
-use crate::watch::{Watch, to_exception};
+use crate::watch::{Job, Watch, to_exception};
 use crate::{Array, interval, row_major};
-
-/// The names that files give to the links.
-const LINKS: [(&str, Link); 3] = [("identity", Link::Identity), ("log", Link::Log), ("logit", Link::Logit)];
 
 /// A model as a dict.
 #[derive(FromPyObject, IntoPyObject)]
@@ -50,7 +47,7 @@ impl<'py> Record<'py> {
         Ok(Self {
             start: AdditiveRecord::new(py, model.start())?,
             trees: (!model.trees().trees().is_empty()).then(|| TreesRecord::new(py, model.trees())),
-            link: link_name(link).into(),
+            link: link.name().into(),
             origin,
             unit,
             range: [range.low, range.high],
@@ -60,8 +57,7 @@ impl<'py> Record<'py> {
 
     pub fn read(self, shapes: &[Shape]) -> PyResult<model::Ensemble> {
         let trees = self.trees.map(|trees| trees.read(shapes)).transpose()?.unwrap_or_default();
-        let known = LINKS.into_iter().find(|(name, _)| *name == self.link);
-        let (_, link) = known.ok_or_else(|| PyValueError::new_err("the link is unknown"))?;
+        let link = Link::named(&self.link)?;
         let inverse_link = InverseLink { link, origin: self.origin, unit: self.unit, range: interval(self.range) };
         let marginal = |record: &MarginalRecord| {
             Ok(Marginal { values: record.values.to_vec()?, shares: record.shares.to_vec()?, missing: record.missing })
@@ -69,10 +65,6 @@ impl<'py> Record<'py> {
         let marginals = self.marginals.iter().map(marginal).collect::<PyResult<_>>()?;
         model::Ensemble::new(self.start.read(shapes)?, trees, inverse_link, marginals).map_err(to_exception)
     }
-}
-
-pub fn link_name(link: Link) -> &'static str {
-    LINKS.into_iter().find(|(_, known)| *known == link).map_or("", |(name, _)| name)
 }
 
 /// The most columns that may interact, or sets of those that may.
@@ -84,63 +76,72 @@ enum Limit {
 
 /// The fields of the Python class `Bagging`.
 #[derive(FromPyObject)]
-pub struct Settings<'py> {
+pub struct Settings {
     n_bags: usize,
-    groups: Option<PyReadonlyArray1<'py, u32>>,
-    weight_type: String,
     seed: u64,
     interactions: Option<Limit>,
+    supported: [f64; 2],
+    bounds: [f64; 2],
 }
 
-impl Settings<'_> {
-    pub fn bagging(&self) -> PyResult<Bagging<'_>> {
-        let groups = self.groups.as_ref().map(|groups| groups.as_slice()).transpose()?;
-        let weight_type = match self.weight_type.as_str() {
-            "frequency" => WeightType::Frequency,
-            "trials" => WeightType::Trials,
-            "exposure" => WeightType::Exposure,
-            _ => WeightType::Relative,
-        };
-        Ok(Bagging { n_bags: self.n_bags, groups, weight_type, seed: self.seed })
-    }
-
-    fn interactions(&self) -> Interactions {
-        match &self.interactions {
+impl From<Settings> for Bagging {
+    fn from(Settings { n_bags, seed, interactions, supported, bounds }: Settings) -> Self {
+        let interactions = match interactions {
             None => Interactions::Any,
-            Some(Limit::AtMost(count)) => Interactions::AtMost(*count),
-            Some(Limit::Within(sets)) => Interactions::Within(sets.clone()),
-        }
+            Some(Limit::AtMost(count)) => Interactions::AtMost(count),
+            Some(Limit::Within(sets)) => Interactions::Within(sets),
+        };
+        Self { n_bags, seed, interactions, supported: interval(supported), bounds: interval(bounds) }
     }
+}
+
+/// What the user should be told of a fit.
+#[pyclass(frozen, get_all, module = "girp._core")]
+pub struct Findings {
+    opposed_columns: Vec<usize>,
+    is_cut_short: bool,
+}
+
+impl From<boost::Findings> for Findings {
+    fn from(boost::Findings { opposed_columns, is_cut_short }: boost::Findings) -> Self {
+        Self { opposed_columns, is_cut_short }
+    }
+}
+
+/// An ensemble, with what its fit found out.
+#[pyclass(frozen, get_all, module = "girp._core")]
+pub struct Fitted {
+    model: Py<Ensemble>,
+    out_of_bag: Py<PyArray1<f64>>,
+    findings: Py<Findings>,
 }
 
 /// An additive model plus trees.
 #[pyclass(frozen, module = "girp._core")]
-pub struct Ensemble(model::Ensemble);
+pub struct Ensemble(pub model::Ensemble);
 
 #[pymethods]
 impl Ensemble {
-    /// `rows` holds the responses, the weights and the offsets.
-    ///
-    /// Also returns the predictions out of bag, the columns that the data oppose, and whether the rounds ran out.
     #[staticmethod]
-    fn fit<'py>(
-        matrix: PyReadonlyArray2<'py, f64>,
+    fn fit(
+        py: Python,
+        observations: Observations,
         shapes: Vec<i8>,
-        rows: [PyReadonlyArray1<f64>; 3],
         kernel: &Kernel,
-        bounds: [[f64; 2]; 2],
-        settings: Settings,
-        watch: (usize, Option<Py<PyAny>>),
-    ) -> PyResult<(Self, Array<'py, f64>, Vec<usize>, bool)> {
-        let (py, matrix, shapes) = (matrix.py(), row_major(&matrix)?, &read_shapes(&shapes));
-        let data =
-            Data { matrix, shapes, y: rows[0].as_slice()?, weights: rows[1].as_slice()?, offsets: rows[2].as_slice()? };
-        let (bagging, interactions) = (settings.bagging()?, settings.interactions());
+        bagging: Settings,
+        job: Job,
+    ) -> PyResult<Fitted> {
+        let (shapes, bagging) = (read_shapes(&shapes)?, bagging.into());
+        let observations = observations.core(&shapes)?;
         // Even a small table may take many rounds.
-        let fitted = Watch { size: usize::MAX, threads: watch.0, progress: watch.1.as_ref() }.run(py, |runtime| {
-            fit_ensemble(data, kernel.objective(), bounds.map(interval), bagging, &interactions, runtime)
-        })?;
-        Ok((Self(fitted.model), fitted.out_of_bag.into_pyarray(py), fitted.opposed_columns, fitted.is_cut_short))
+        let fitted = job
+            .watch(usize::MAX)
+            .run(py, |runtime| fit_ensemble(observations, kernel.objective(), &bagging, runtime))?;
+        Ok(Fitted {
+            model: Py::new(py, Self(fitted.model))?,
+            out_of_bag: fitted.out_of_bag.into_pyarray(py).unbind(),
+            findings: Py::new(py, Findings::from(fitted.findings))?,
+        })
     }
 
     /// The tables of format 2 count as trees.
@@ -151,23 +152,16 @@ impl Ensemble {
 
     #[staticmethod]
     fn from_record(record: Record, shapes: Vec<i8>) -> PyResult<Self> {
-        record.read(&read_shapes(&shapes)).map(Self)
+        record.read(&read_shapes(&shapes)?).map(Self)
     }
 
     fn to_record<'py>(&self, py: Python<'py>) -> PyResult<Record<'py>> {
         Record::new(py, &self.0)
     }
 
-    /// The model whose predictions are `factor` times as large. It needs the log link.
-    fn times(&self, py: Python, factor: f64, shapes: Vec<i8>) -> PyResult<Self> {
-        let record = Record::new(py, &self.0)?;
-        let range = record.range.map(|end| (end * factor).min(f64::MAX));
-        Self::from_record(Record { origin: record.origin + factor.ln(), range, ..record }, shapes)
-    }
-
     #[getter]
     fn link(&self) -> &str {
-        link_name(self.0.inverse_link().link)
+        self.0.inverse_link().link.name()
     }
 
     fn contributions<'py>(

@@ -7,6 +7,7 @@ use numpy::prelude::*;
 use pyo3::prelude::*;
 
 use crate::loss::Kernel;
+use crate::names::Named;
 use crate::order::Order;
 use crate::path::Tree;
 use crate::watch::Watch;
@@ -34,7 +35,7 @@ pub fn fit<'py>(
 ) -> PyResult<(Tree, Array<'py, f64>, Array<'py, u32>, bool)> {
     let (py, order, y, weights) = (order.py(), order.get(), y.as_slice()?, weights.as_slice()?);
     let Settings { max_splits, min_group_size, solver, threads } = settings;
-    let solver = if matches!(solver.as_str(), "dag" | "dinic") { Solver::Dinic } else { Solver::Fastest };
+    let solver = Solver::named(&solver)?;
     let options = Options { bounds: interval(bounds), max_splits, min_group_size, solver };
     let found = Watch { size: order.size, threads, progress: progress.as_ref() }
         .run(py, |runtime| girp_core::fit(order.core(), y, weights, kernel.objective(), &options, runtime))?;
@@ -46,11 +47,12 @@ pub fn fit<'py>(
 pub fn pool<'py>(
     x: PyReadonlyArray1<'py, f64>,
     sign: f64,
-    rows: [PyReadonlyArray1<f64>; 2],
+    y: PyReadonlyArray1<f64>,
+    weights: PyReadonlyArray1<f64>,
     bounds: [f64; 2],
     threads: usize,
 ) -> PyResult<Option<Array<'py, f64>>> {
-    let (py, x, y, weights) = (x.py(), x.as_slice()?, rows[0].as_slice()?, rows[1].as_slice()?);
+    let (py, x, y, weights) = (x.py(), x.as_slice()?, y.as_slice()?, weights.as_slice()?);
     let job = |runtime: &girp_core::Runtime| girp_core::pool(x, sign, y, weights, interval(bounds), runtime);
     Ok(Watch::new(x.len(), threads).run(py, job)?.map(|fits| fits.into_pyarray(py)))
 }

@@ -9,6 +9,8 @@ mod ensemble;
 mod fit;
 mod inference;
 mod loss;
+mod names;
+mod observations;
 mod order;
 mod path;
 mod tables;
@@ -35,11 +37,12 @@ mod _core {
     #[pymodule_export]
     use super::{
         additive::{Additive, find_falling},
-        distribution::{Bands, Steps, choose_thresholds, count_observations, fit_chances, index_by_cell, pack_chances},
-        ensemble::Ensemble,
+        distribution::{Bands, Indexed, Steps, choose_thresholds, fit_by_index, fit_chances, pack_chances},
+        ensemble::{Ensemble, Findings, Fitted},
         fit::{distinct_samples, fit, pool},
-        inference::{confidence_limits, count_as_good},
+        inference::{confidence_limits, count_as_good, is_overdispersed},
         loss::Kernel,
+        observations::{Reading, add_offsets, remove_offsets},
         order::{DominanceIndex, Order},
         path::{Tree, apply_rule},
         watch::refuse_callbacks,

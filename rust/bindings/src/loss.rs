@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use girp_core::Objective;
-use girp_core::loss::{self, BatchLoss, Formulas, Line, OnGrid, Sample, Side};
+use girp_core::loss::{self, BatchLoss, Formulas, Line, Link, OnGrid, Sample, Side};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::names::Named;
 use crate::watch::{call_python, detach, to_exception};
 use crate::{Array, interval};
 
@@ -87,6 +88,15 @@ impl Kernel {
         Self(Kind::Batch(Arc::new(grid), Line { start: landmarks[0], step: landmarks[1], integer: true, trusted }))
     }
 
+    /// The natural link, which is the identity unless the loss is built in.
+    #[getter]
+    fn link(&self) -> &str {
+        match &self.0 {
+            Kind::Native(loss) => loss.link().name(),
+            Kind::Batch(..) => Link::Identity.name(),
+        }
+    }
+
     /// The results of the `method` of that name in `girp.Loss`.
     fn apply<'py>(
         &self,
@@ -98,7 +108,8 @@ impl Kernel {
         let found = detach(py, t.len(), || match method {
             "value" => formulas.values(t, y),
             "left_derivative" => formulas.derivatives(t, y, Side::Left),
-            _ => formulas.derivatives(t, y, Side::Right),
+            "derivative" => formulas.derivatives(t, y, Side::Right),
+            _ => Err(girp_core::Error::Invalid("a loss has no such method")),
         });
         Ok(found?.into_pyarray(py))
     }

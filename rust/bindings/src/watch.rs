@@ -27,6 +27,19 @@ pub struct Watch<'a> {
     pub progress: Option<&'a Py<PyAny>>,
 }
 
+/// The fields of the Python class `Job`.
+#[derive(FromPyObject)]
+pub struct Job {
+    threads: usize,
+    report: Option<Py<PyAny>>,
+}
+
+impl Job {
+    pub fn watch(&self, size: usize) -> Watch<'_> {
+        Watch { size, threads: self.threads, progress: self.report.as_ref() }
+    }
+}
+
 impl Watch<'_> {
     pub fn new(size: usize, threads: usize) -> Self {
         Self { size, threads, progress: None }

@@ -6,6 +6,7 @@
 //! [`gam`] fits the smooth models that predict between the training points, [`boost`] adds trees to one to
 //! make an ensemble, and [`model`] predicts from both.
 //! [`distribution`] fits the whole distribution of the response, and [`inference`] says how sure a fit is.
+//! Whatever must judge the evidence in a table takes it from [`observations`].
 //!
 //! ```
 //! use girp_core::order::{Direction, Order, Points};
@@ -32,6 +33,7 @@ pub mod inference;
 pub mod loss;
 pub mod memory;
 pub mod model;
+pub mod observations;
 pub mod order;
 pub mod path;
 mod runtime;

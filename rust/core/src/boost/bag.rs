@@ -9,26 +9,16 @@ use super::fading::fade;
 use super::folds::random_window;
 use super::grower::{Grower, Plan};
 use super::histogram::{Member, SHARED_SAMPLES, Units};
-use super::interactions::Interactions;
 use super::leads::Leads;
 use super::leaves;
 use super::settings::{LEAVES_PER_ROOT, WINDOW};
-use crate::gam::{Backfit, Bend, Feature, Linearized, WorkingLoss};
+use super::training::Training;
+use crate::gam::{Backfit, Bend, Linearized, WorkingLoss};
 use crate::model::{Boxes, MAX_LEAVES, Tree};
 use crate::{Result, Workers};
 
 /// The fewest leaves that can show an interaction of two columns.
 const MIN_LEAVES: usize = 4;
-
-/// What the bags learn from.
-#[derive(Clone, Copy)]
-pub(super) struct Training<'a> {
-    pub loss: &'a WorkingLoss<'a>,
-    /// The first ones are those of the columns' axes, in the same order.
-    pub features: &'a [Feature],
-    pub columns: &'a Columns,
-    pub interactions: &'a Interactions,
-}
 
 /// Some rounds that every bag runs before the samples left out are consulted.
 #[derive(Clone, Copy)]
@@ -135,6 +125,8 @@ impl Bag {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::boost::Interactions;
+    use crate::gam::Feature;
     use crate::gam::testing::{Table, with_workers};
     use crate::loss::Squared;
     use crate::model::Shape::*;

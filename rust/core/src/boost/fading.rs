@@ -4,9 +4,9 @@
 //! under one label, no tree can take that back. So the curves shrink a little as boosting goes on, and the trees
 //! restore the rise where the data have it.
 
-use super::bag::Training;
 use super::histogram::{Sums, Units};
 use super::settings::FADING;
+use super::training::Training;
 use crate::gam::Backfit;
 
 /// A curve's place in a least-squares problem.

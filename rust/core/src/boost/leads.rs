@@ -5,9 +5,9 @@
 
 use fastrand::Rng;
 
-use super::bag::Training;
 use super::interactions::Interactions;
 use super::settings::LEAD_SHARE;
+use super::training::Training;
 use crate::gam::Backfit;
 
 pub(super) struct Leads {

@@ -1,14 +1,15 @@
 //! Sums up each column's training values, by which an ensemble is explained.
 
-use crate::gam::{Data, Feature};
+use crate::gam::Feature;
 use crate::model::{Additive, Curve, Marginal, Shape, Term, Trees};
+use crate::observations::Data;
 
 /// A number with more distinct values is summed up by so many of them. Each stands for about 1.5% of the weight.
 const MAX_VALUES: usize = 64;
 
 /// One for each column. A column without a feature is constant, so any `row` that has weight shows it.
 pub(super) fn summarize(features: &[Feature], data: &Data, row: u32) -> Vec<Marginal> {
-    let constant = |column: usize| match data.matrix[row as usize * data.shapes.len() + column] {
+    let constant = |column: usize| match data.row(row as usize)[column] {
         value if value.is_nan() => Marginal { values: Vec::new(), shares: Vec::new(), missing: 1.0 },
         value => Marginal { values: vec![value], shares: vec![1.0], missing: 0.0 },
     };

@@ -2,8 +2,9 @@
 
 use fastrand::Rng;
 
-use super::bag::{Bag, Batch, Training};
+use super::bag::{Bag, Batch};
 use super::settings::*;
+use super::training::Training;
 use super::validation::{Score, Validation};
 use crate::gam::{Backfit, Bend};
 use crate::model::Tree;

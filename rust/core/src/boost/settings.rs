@@ -1,14 +1,10 @@
 //! The constants of boosting, together. None is a matter of correctness: each trades accuracy on held-out rows
 //! against time. The additive start has its own, in `gam`.
 
-// Samples and folds.
+// Folds and windows.
 
 /// A bag leaves out one of this many folds. More would give it more to learn from, but need more bags.
 pub const FOLDS: usize = 5;
-/// Up to this many distinct rows, a table is too short to tell copies from rows that are equal by chance.
-pub const FEW_ROWS: usize = 64;
-/// A table is a grid if it has this share of all the combinations of its columns' values. Some are always absent.
-pub const FILLED_GRID: f64 = 0.75;
 /// One tree learns from at most this many samples. More would not sharpen 64 leaves, and would overflow the cache.
 pub const WINDOW: usize = 1 << 17;
 

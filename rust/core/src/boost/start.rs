@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use super::bag::Training;
 use super::folds::random_window;
 use super::interactions::Interactions;
 use super::rounds::{Budget, boost};
 use super::settings::{FOLDS, RATE_DOUBLING, WINDOW};
+use super::training::Training;
 use super::validation::Validation;
 use crate::gam::{Backfit, Feature, SAMPLES_PER_EFFECT, WorkingLoss};
 use crate::model::{Additive, Curve, Shape, Tables};
@@ -124,7 +124,7 @@ pub(super) fn to_model(
         terms.push(smoother.to_term(*column, curve.oriented(shape), missing - level));
         intercept += level;
     }
-    let bend = fit.bend.to_curve(loss.own_limits());
+    let bend = fit.bend.to_curve(loss.limits);
     let link = Curve::through(bend.points().map(|(score, predictor)| (score - intercept, share * predictor)));
     Ok((Additive::new(shapes, terms, Tables::default(), Some(link))?, intercept))
 }

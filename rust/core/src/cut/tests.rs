@@ -6,7 +6,7 @@ use super::{Cost, Method, Solver};
 use crate::order::{Direction, Order, Points};
 use crate::{Runtime, Workers};
 
-struct Problem {
+struct Case {
     matrix: Vec<f64>,
     directions: Vec<Direction>,
     costs: Vec<Cost>,
@@ -14,7 +14,7 @@ struct Problem {
     earlier: fn(Cost) -> Cost,
 }
 
-impl Problem {
+impl Case {
     fn random(rng: &mut Rng, n_rows: usize, width: usize, levels: u32) -> Self {
         let choices =
             [Direction::Rising, Direction::Rising, Direction::Falling, Direction::Falling, Direction::Unordered];
@@ -72,7 +72,7 @@ impl Problem {
 fn every_solver_finds_the_smallest_cheapest_upper_set() {
     let mut rng = Rng::with_seed(1);
     for trial in 0..3000 {
-        let problem = Problem::random(&mut rng, 1 + trial % 11, 1 + trial % 5, 2 + trial as u32 % 7);
+        let problem = Case::random(&mut rng, 1 + trial % 11, 1 + trial % 5, 2 + trial as u32 % 7);
         let expected = problem.brute_force();
         assert_eq!(problem.solve(), [(); 3].map(|()| expected.clone()), "trial {trial}");
     }
@@ -82,7 +82,7 @@ fn every_solver_finds_the_smallest_cheapest_upper_set() {
 fn solvers_agree_on_groups_of_many_blocks() {
     let mut rng = Rng::with_seed(2);
     for trial in 0..40 {
-        let problem = Problem::random(&mut rng, 200 * (trial + 1), 1 + trial % 6, [8, 1000][trial / 6 % 2]);
+        let problem = Case::random(&mut rng, 200 * (trial + 1), 1 + trial % 6, [8, 1000][trial / 6 % 2]);
         let [by_points, by_edges, by_dinic] = problem.solve();
         assert!(by_points == by_edges && by_edges == by_dinic, "trial {trial}");
     }
@@ -95,7 +95,7 @@ fn a_zigzag_that_outlasts_the_pseudoflow_method_is_still_cut_exactly() {
     // The surplus of one half must pass along the whole zigzag, and only part of it is wanted at the other end.
     let cost = |row: i32| Cost::from(1_000_000 * (2 * (row % 2) - 1) + if row % 3000 < 1700 { -3 } else { 4 });
     let (matrix, costs) = ((0..n_rows).flat_map(corner).collect(), (0..n_rows).map(cost).collect());
-    let problem = Problem { matrix, directions: vec![Direction::Rising; 3], costs, earlier: |cost| cost + 1 };
+    let problem = Case { matrix, directions: vec![Direction::Rising; 3], costs, earlier: |cost| cost + 1 };
     let [by_points, by_edges, by_dinic] = problem.solve();
     assert!(by_points == by_edges && by_edges == by_dinic);
     assert!(by_dinic.contains(&true) && by_dinic.contains(&false));

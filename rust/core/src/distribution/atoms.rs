@@ -3,10 +3,10 @@
 //! Such an *atom* stays where it is when the index moves, so it is no residual. Its chance gets a model of its own.
 
 use super::bands::LARGEST;
-use crate::boost::{Bagging, Interactions, fit_ensemble};
-use crate::gam::Data;
+use crate::boost::{Bagging, fit_ensemble};
 use crate::loss::{Bernoulli, Interval, Objective};
 use crate::model::Shape;
+use crate::observations::{Data, Observations};
 use crate::{Result, Runtime};
 
 /// The lowest or highest response is an atom if it has this share of the weight...
@@ -44,25 +44,24 @@ impl Atoms {
         self.ends.contains(&Some(y))
     }
 
-    /// The chances of the two ends at each of the `indexes`. The only column of `data` is the index.
+    /// The chances of the two ends at each of the `indexes`. The only column of `line` is the index.
     ///
     /// Its rows stand for `count` observations, and no atom is less likely than half of one.
     pub fn chances(
         &self,
-        data: Data,
+        line: Observations,
         count: f64,
         indexes: &[f64],
-        bagging: Bagging,
+        bagging: &Bagging,
         runtime: &Runtime,
     ) -> Result<Vec<[f64; 2]>> {
         let (mut chances, least) = (vec![[0.0; 2]; indexes.len()], (0.5 / (count + 1.0)).max(f64::EPSILON));
         for (side, shape) in [Shape::Falling, Shape::Rising].into_iter().enumerate() {
             let Some(end) = self.ends[side] else { continue };
-            let outcomes: Vec<f64> = data.y.iter().map(|&y| f64::from(y == end)).collect();
-            let data = Data { shapes: &[shape], y: &outcomes, ..data };
-            let bounds = [Interval { low: least, high: 1.0 - least }, Interval::ALL];
-            let fitted =
-                fit_ensemble(data, Objective::Native(&Bernoulli), bounds, bagging, &Interactions::Any, runtime)?;
+            let outcomes: Vec<f64> = line.data.y.iter().map(|&y| f64::from(y == end)).collect();
+            let data = Data { shapes: &[shape], y: &outcomes, ..line.data };
+            let bagging = Bagging { supported: Interval { low: least, high: 1.0 - least }, ..bagging.clone() };
+            let fitted = fit_ensemble(Observations { data, ..line }, Objective::Native(&Bernoulli), &bagging, runtime)?;
             chances.iter_mut().zip(fitted.model.predict(indexes, runtime)?).for_each(|(pair, own)| pair[side] = own);
         }
         Ok(chances)

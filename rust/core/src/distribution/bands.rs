@@ -2,7 +2,7 @@
 
 use super::forecast::{Forecast, Form, Question};
 use crate::error::require;
-use crate::model::{Ensemble, interpolate, locate};
+use crate::model::{Ensemble, Shape, interpolate, locate};
 use crate::{Result, Runtime, memory};
 
 /// Rows that a thread takes at a time.
@@ -45,10 +45,18 @@ impl Bands {
         Ok(self)
     }
 
-    /// The answers for each row, end to end. The row-major `matrix` holds the index, then the other columns.
-    pub fn ask(&self, question: Question, matrix: &[f64], n_columns: usize, runtime: &Runtime) -> Result<Vec<f64>> {
-        let (n_rows, width) = (matrix.len() / n_columns.max(1), question.width());
-        require(n_columns > 0 && question.suits(n_rows), "X has the wrong shape")?;
+    /// No quantile is higher.
+    pub(super) fn highest(&self) -> f64 {
+        let highest = self.quantiles.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        if self.is_whole { highest.ceil() } else { highest }
+    }
+
+    /// The answers for each row of the row-major `matrix`, end to end. The `ensemble` predicts the index.
+    pub fn ask(&self, question: Question, ensemble: &Ensemble, matrix: &[f64], runtime: &Runtime) -> Result<Vec<f64>> {
+        let (shapes, indexes) = (ensemble.start().shapes(), ensemble.predict(matrix, runtime)?);
+        let (matrix, n_columns) = (&spread_columns(&indexes, matrix, shapes)?, 1 + shapes.len());
+        let (n_rows, width) = (indexes.len(), question.width());
+        require(question.suits(n_rows), "X has the wrong shape")?;
         let spreads = match &self.spread {
             Some(model) => spreads_at(model, self.indexes[self.indexes.len() / 2], matrix, n_columns, runtime)?,
             None => Vec::new(),
@@ -142,6 +150,32 @@ pub(super) fn spreads_at(
     let mut held = memory::copy(matrix)?;
     held.iter_mut().step_by(n_columns).for_each(|cell| *cell = index);
     Ok(model.predict(&held, runtime)?.into_iter().map(|root| root * root).collect())
+}
+
+/// Whether the quantiles must rise with the index, for them to be monotone in columns of these shapes.
+pub fn must_rise(shapes: &[Shape]) -> bool {
+    shapes.iter().any(|shape| shape.is_monotone())
+}
+
+/// What the spread may follow: the index, the columns without an order, and which of the others are missing.
+pub fn spread_shapes(shapes: &[Shape]) -> Vec<Shape> {
+    let mut of_spread = vec![Shape::Free];
+    of_spread.extend(shapes.iter().filter(|shape| !shape.is_monotone()));
+    of_spread.resize(1 + shapes.len(), Shape::Free);
+    of_spread
+}
+
+/// The values of those columns, for the rows of the row-major `matrix`.
+pub(super) fn spread_columns(indexes: &[f64], matrix: &[f64], shapes: &[Shape]) -> Result<Vec<f64>> {
+    memory::ensure(8 * (indexes.len() + matrix.len()))?;
+    let mut columns = Vec::with_capacity(indexes.len() + matrix.len());
+    for (&index, row) in indexes.iter().zip(matrix.chunks(shapes.len())) {
+        let values = |is_monotone| row.iter().zip(shapes).filter(move |(_, shape)| shape.is_monotone() == is_monotone);
+        columns.push(index);
+        columns.extend(values(false).map(|(x, _)| x));
+        columns.extend(values(true).map(|(x, _)| f64::from(x.is_nan())));
+    }
+    Ok(columns)
 }
 
 #[cfg(test)]

@@ -8,12 +8,11 @@ use std::f64::consts::PI;
 use super::atoms::{Atoms, Place};
 use super::bands::{Bands, LARGEST, spreads_at};
 use super::conformal::{Residual, local_quantiles};
-use crate::boost::{Bagging, Interactions, WeightType, fit_ensemble};
+use crate::boost::{Bagging, Interactions, fit_ensemble};
 use crate::chain::pool_adjacent_violators;
-use crate::error::require;
-use crate::gam::{Data, effective_count};
 use crate::loss::{Gamma, Interval, Link, Objective};
 use crate::model::{Ensemble, Shape};
+use crate::observations::{Data, Observations};
 use crate::{Result, Runtime};
 
 /// Levels are evenly spaced in their logits, up to this. Beyond it lies one response in 27,000.
@@ -26,58 +25,58 @@ const INDEX_KNOTS: usize = 33;
 const SPREAD_KNOTS: usize = 5;
 /// A residual counts as at least this share of the mean one, since a size of zero has no logarithm.
 const SMALLEST_SIZE: f64 = 1e-3;
+/// Five bags leave out every row once.
+const BAGS: usize = 5;
 
-/// For each row of positive weight, the weighted mean of `indexes` over the rows with the same columns.
-///
-/// Their slight differences come from the responses left out, and would sort those responses by chance.
-pub fn index_by_cell(data: Data, indexes: &[f64], runtime: &Runtime) -> Result<Vec<f64>> {
-    require(indexes.len() == data.y.len(), "there must be one index for each row")?;
-    let (rows, mut means) = (runtime.run(|workers| data.sorted_rows(workers))?, indexes.to_vec());
-    for cell in rows.chunk_by(|&a, &b| data.compare_columns(a, b).is_eq()) {
-        let (total, first) =
-            (cell.iter().map(|&row| data.weights[row as usize]).sum::<f64>(), indexes[cell[0] as usize]);
-        let excess: f64 =
-            cell.iter().map(|&row| data.weights[row as usize] / total * (indexes[row as usize] - first)).sum();
-        cell.iter().for_each(|&row| means[row as usize] = first + excess);
-    }
-    Ok(means)
+/// Each row's response less its prediction out of bag.
+#[derive(Clone, Copy)]
+pub(super) struct Residuals<'a> {
+    pub values: &'a [f64],
+    /// The independent observations that they are worth.
+    pub count: f64,
 }
 
-/// How many independent observations the rows of `data` are worth, whose responses are residuals.
-pub fn count_observations(data: Data, bagging: Bagging, runtime: &Runtime) -> Result<f64> {
+/// How many independent observations some residuals are worth, which are given as the responses.
+pub(super) fn count_independent(observations: Observations, runtime: &Runtime) -> Result<f64> {
+    let data = observations.data;
     let rows = runtime.run(|workers| data.sorted_rows(workers))?;
-    let (shares, total) = shares_of_weight(data, &rows);
-    let sorted: Vec<f64> = rows.iter().map(|&row| shares[row as usize]).collect();
-    let count = if bagging.weight_type == WeightType::Relative { effective_count(&sorted) } else { total };
-    let Some(groups) = bagging.groups else { return Ok(count) };
-    require(groups.len() == data.y.len(), "there must be one group for each row")?;
+    let count = observations.effective_count(&rows).min(LARGEST);
+    let Some(groups) = observations.groups else { return Ok(count) };
 
+    let shares = shares_of_weight(data, &rows);
     // The design effect is how much more the share of positive residuals varies than among independent rows.
     let is_positive = |row: u32| f64::from(data.y[row as usize] > 0.0);
     let positive: f64 = rows.iter().map(|&row| shares[row as usize] * is_positive(row)).sum();
-    let amount = |&row: &u32| (groups[row as usize], shares[row as usize] * (is_positive(row) - positive));
-    let mut amounts: Vec<(u32, f64)> = rows.iter().map(amount).collect();
-    amounts.sort_by_key(|&(group, _)| group);
-    let sums = amounts.chunk_by(|a, b| a.0 == b.0).map(|group| group.iter().map(|(_, amount)| amount).sum::<f64>());
-    let design_effect = sums.map(|sum| sum * sum).sum::<f64>() / amounts.iter().map(|(_, a)| a * a).sum::<f64>();
+    let amount = |row: u32| shares[row as usize] * (is_positive(row) - positive);
+    let if_independent = |&row: &u32| amount(row).powi(2) / observations.counts[row as usize].max(f64::MIN_POSITIVE);
+    let mut by_group = rows.clone();
+    by_group.sort_by_key(|&row| groups[row as usize]);
+    let members = by_group.chunk_by(|&a, &b| groups[a as usize] == groups[b as usize]);
+    let variance: f64 = members.map(|rows| rows.iter().map(|&row| amount(row)).sum::<f64>().powi(2)).sum();
+    let design_effect = variance / by_group.iter().map(if_independent).sum::<f64>();
     Ok((count / design_effect.max(1.0)).max(1.0))
 }
 
-/// Each row's share of the weight, and the total. The sorted `rows` fix the order of the sum.
-fn shares_of_weight(data: Data, rows: &[u32]) -> (Vec<f64>, f64) {
+/// Each row's share of the weight. The sorted `rows` fix the order of the sum.
+fn shares_of_weight(data: Data, rows: &[u32]) -> Vec<f64> {
     let heaviest = data.weights.iter().copied().fold(0.0, f64::max);
     let total: f64 = rows.iter().map(|&row| data.weights[row as usize] / heaviest).sum();
-    (data.weights.iter().map(|weight| weight / heaviest / total).collect(), (total * heaviest).min(LARGEST))
+    data.weights.iter().map(|weight| weight / heaviest / total).collect()
 }
 
-/// Fits the bands. The first column of `data` is the index, and the others have no order. Weights are positive.
+/// Fits the bands. The first column is the index, and the others have no order. Weights are positive.
 ///
 /// If the quantiles `must_rise` with the index, they are pooled where they would fall.
-pub fn calibrate(data: Data, residuals: &[f64], bagging: Bagging, must_rise: bool, runtime: &Runtime) -> Result<Bands> {
-    let is_valid = residuals.len() == data.y.len() && data.shapes.first() == Some(&Shape::Free);
-    require(is_valid, "the residuals are not valid")?;
+pub(super) fn calibrate(
+    observations: Observations,
+    residuals: Residuals,
+    seed: u64,
+    must_rise: bool,
+    runtime: &Runtime,
+) -> Result<Bands> {
+    let (data, bagging) = (observations.data, Bagging::new(BAGS, seed));
     let rows = runtime.run(|workers| data.sorted_rows(workers))?;
-    let (shares, _) = shares_of_weight(data, &rows);
+    let shares = shares_of_weight(data, &rows);
     let atoms = Atoms::find(data.y, &shares);
     let cells = cells(data, &rows, &shares);
     let knots = index_knots(&cells, Interval::of(data.y));
@@ -85,11 +84,12 @@ pub fn calibrate(data: Data, residuals: &[f64], bagging: Bagging, must_rise: boo
 
     let of_rows: Vec<f64> = data.matrix.iter().step_by(data.shapes.len()).copied().collect();
     let line = Data { matrix: &of_rows, shapes: &[Shape::Free], ..data };
-    let count = count_observations(Data { y: residuals, ..data }, bagging, runtime)?;
-    let of_atoms = atoms.chances(line, count, &indexes, few_bags(bagging, data), runtime)?;
+    let line = without_lone_group(Observations { data: line, ..observations });
+    let of_atoms = atoms.chances(line, residuals.count, &indexes, &bagging, runtime)?;
     let weights: Vec<f64> =
         data.y.iter().zip(data.weights).map(|(&y, &own)| f64::from(!atoms.holds(y)) * own).collect();
-    let noise = Noise::fit(Data { y: residuals, weights: &weights, ..data }, bagging, runtime)?;
+    let off_atoms = Data { y: residuals.values, weights: &weights, ..data };
+    let noise = Noise::fit(Observations { data: off_atoms, ..observations }, bagging, runtime)?;
     let (spreads, factors) = noise.spreads_and_factors(data, &indexes, runtime)?;
 
     let mut levels: Vec<f64> =
@@ -123,13 +123,14 @@ pub fn calibrate(data: Data, residuals: &[f64], bagging: Bagging, must_rise: boo
     Bands { levels, indexes, quantiles, spread, spreads, is_whole }.checked(must_rise)
 }
 
-/// Five bags leave out every row once. Groups are kept if the rows that count have several.
-fn few_bags<'a>(bagging: Bagging<'a>, data: Data) -> Bagging<'a> {
+/// Drops the groups if the rows that count have only one, which no bag could leave out.
+fn without_lone_group(observations: Observations) -> Observations {
     let are_several = |groups: &&[u32]| {
-        let mut counted = groups.iter().zip(data.weights).filter(|&(_, &weight)| weight > 0.0).map(|(group, _)| group);
+        let rows = groups.iter().zip(observations.data.weights);
+        let mut counted = rows.filter(|&(_, &weight)| weight > 0.0).map(|(group, _)| group);
         counted.next().is_some_and(|first| counted.any(|group| group != first))
     };
-    Bagging { n_bags: 5, groups: bagging.groups.filter(are_several), ..bagging }
+    Observations { groups: observations.groups.filter(are_several), ..observations }
 }
 
 /// The residuals, each over its predicted size.
@@ -146,34 +147,29 @@ struct Noise {
 }
 
 impl Noise {
-    /// The responses of `data` are the residuals.
-    fn fit(data: Data, bagging: Bagging, runtime: &Runtime) -> Result<Self> {
+    /// The responses are the residuals.
+    fn fit(observations: Observations, bagging: Bagging, runtime: &Runtime) -> Result<Self> {
+        let data = observations.data;
         let rows = runtime.run(|workers| data.sorted_rows(workers))?;
-        let (shares, _) = shares_of_weight(data, &rows);
+        let shares = shares_of_weight(data, &rows);
         let usual: f64 = rows.iter().map(|&row| shares[row as usize] * data.y[row as usize].abs()).sum();
         let usual = usual.max(1.0 / LARGEST);
         let root = |residual: &f64| (residual.abs() / usual).clamp(SMALLEST_SIZE, LARGEST).sqrt();
         let roots: Vec<f64> = data.y.iter().map(root).collect();
-        let (gamma, apart) = (Objective::Native(&Gamma), Interactions::Within(vec![vec![0]]));
-        let fitted = fit_ensemble(
-            Data { y: &roots, ..data },
-            gamma,
-            [Interval::ALL; 2],
-            few_bags(bagging, data),
-            &apart,
-            runtime,
-        )?;
+        let sizes = without_lone_group(Observations { data: Data { y: &roots, ..data }, ..observations });
+        let bagging = Bagging { interactions: Interactions::Within(vec![vec![0]]), ..bagging };
+        let fitted = fit_ensemble(sizes, Objective::Native(&Gamma), &bagging, runtime)?;
 
-        let (seen, cells) = (fitted.model.predict(data.matrix, runtime)?, cells(data, &rows, &shares));
-        let standardize = |&row: &u32| {
-            let (_, place) = cells[cells.partition_point(|&(index, _)| index < data.oriented(row, 0))];
-            let row = row as usize;
-            let root = if fitted.out_of_bag[row].is_nan() { seen[row] } else { fitted.out_of_bag[row] };
-            Residual { value: data.y[row] / usual / (root * root), weight: shares[row], place }
+        let cells = cells(data, &rows, &shares);
+        let standardize = |equal: &[u32]| {
+            let (_, place) = cells[cells.partition_point(|&(index, _)| index < data.oriented(equal[0], 0))];
+            let (residual, root) = (data.y[equal[0] as usize], fitted.out_of_bag[equal[0] as usize]);
+            let weight = equal.iter().map(|&row| shares[row as usize]).sum();
+            Residual { value: residual / usual / (root * root), weight, place }
         };
-        let mut standardized: Vec<Residual> = rows.iter().map(standardize).collect();
+        let mut standardized: Vec<Residual> = data.runs(&rows).into_iter().map(standardize).collect();
         standardized.sort_by(|a, b| a.value.total_cmp(&b.value));
-        Ok(Self { usual, size: fitted.model, standardized, cells, count: count_observations(data, bagging, runtime)? })
+        Ok(Self { usual, size: fitted.model, standardized, cells, count: count_independent(observations, runtime)? })
     }
 
     /// The quantiles of the standardized residuals near an `index`.

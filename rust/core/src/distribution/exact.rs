@@ -83,7 +83,7 @@ pub fn fit(
 ///
 /// An isotonic fit follows the noise most at its ends, so each end gets one more observation, of weight `unit`, that
 /// is spread over all the thresholds. A third one is shared by all the nodes.
-pub fn fit_classes(
+pub(super) fn fit_classes(
     points: &Points,
     places: &[f64],
     weights: &[f64],

@@ -1,31 +1,41 @@
 //! Finds whether the response rises or falls with each column, given the others.
 
-use super::Data;
+use fastrand::Rng;
+
 use super::backfit::Backfit;
 use super::feature::Feature;
 use super::working::WorkingLoss;
 use crate::chain::pool_adjacent_violators;
 use crate::loss::{Interval, Objective};
 use crate::model::Shape;
+use crate::observations::{IndependentSamples, Observations};
 use crate::{Result, Runtime};
 
 /// A column falls only if that explains more than rising by this fraction, so rounding cannot decide a tie.
 const TIE: f64 = 1e-9;
 
-/// Returns the shapes of `data`, with each free column made rising or falling.
+/// Returns the shapes of the columns, with each free column made rising or falling.
 ///
 /// An additive model gives each column a free curve. The direction is the one that keeps more of that curve.
-pub fn find_directions(data: Data, objective: Objective, bounds: Interval, runtime: &Runtime) -> Result<Vec<Shape>> {
+pub fn find_directions(
+    observations: Observations,
+    objective: Objective,
+    bounds: Interval,
+    runtime: &Runtime,
+) -> Result<Vec<Shape>> {
+    let data = observations.data;
     objective.share(runtime, |objective, workers| {
         let mut shapes: Vec<Shape> =
             data.shapes.iter().map(|&shape| if shape == Shape::Free { Shape::Rising } else { shape }).collect();
-        let rows = data.sorted_rows(workers)?;
-        let copies = data.copies(&rows);
-        let loss = WorkingLoss::new(objective, &data.samples(&copies), bounds, workers)?;
+        let samples = IndependentSamples::new(&observations, &mut Rng::with_seed(0), workers)?;
+        let groups = observations.groups.map(|groups| samples.by_group(groups, workers));
+        let bounds = data.offsets.map_or(bounds, |offsets| offsets.own_bounds(bounds));
+        let mut loss = WorkingLoss::of_samples(objective, &samples, data.offsets, bounds, workers)?;
+        loss.groups = groups.as_ref();
         if loss.is_settled() {
             return Ok(shapes);
         }
-        let values_of = |column| copies.iter().map(|rows| data.oriented(rows[0], column)).collect();
+        let values_of = |column| samples.rows.iter().map(|&row| data.oriented(row, column)).collect();
         let mut features = Feature::of_columns(data.shapes, values_of, &loss.weights, workers)?;
         features.retain(|feature| !feature.is_optional);
         let model = Backfit::fit(&mut features, &loss, workers)?;

@@ -7,13 +7,13 @@
 //! One such model serves as the guide of a path (`guide`). Others start the bags of an ensemble.
 
 mod backfit;
+mod balance;
 mod bend;
 mod bins;
 mod directions;
 mod feature;
 mod guide;
 mod quadratic;
-mod rows;
 mod settings;
 mod smoother;
 mod spline;
@@ -26,6 +26,5 @@ pub(crate) use bend::Bend;
 pub use directions::find_directions;
 pub(crate) use feature::Feature;
 pub use guide::{LastStep, fit_guide, interpolate};
-pub use rows::Data;
 pub(crate) use settings::{MAX_BINS, SAMPLES_PER_EFFECT, SIGNIFICANT};
-pub(crate) use working::{Linearized, SHORT_STEP, WorkingLoss, effective_count};
+pub(crate) use working::{Linearized, SHORT_STEP, WorkingLoss};

@@ -14,14 +14,14 @@ pub(super) struct Quadratic {
     gram: DMatrix<f64>,
     is_bounded: Vec<bool>,
     /// The unknowns that are held at zero, and the factor of the matrix without them.
-    is_held: Vec<bool>,
+    is_zero: Vec<bool>,
     factor: Option<Cholesky<f64, Dyn>>,
 }
 
 impl Quadratic {
-    /// `is_held` is a guess at which of the bounded unknowns will be zero.
-    pub fn new(gram: DMatrix<f64>, is_bounded: Vec<bool>, is_held: Vec<bool>) -> Self {
-        Self { gram, is_bounded, is_held, factor: None }
+    /// `is_zero` is a guess at which of the bounded unknowns will be zero.
+    pub fn new(gram: DMatrix<f64>, is_bounded: Vec<bool>, is_zero: Vec<bool>) -> Self {
+        Self { gram, is_bounded, is_zero, factor: None }
     }
 
     pub fn gram(&self) -> &DMatrix<f64> {
@@ -33,7 +33,7 @@ impl Quadratic {
         let (mut fewest, mut patience) = (usize::MAX, 0);
         let mut solution = self.solve_unheld(moments)?;
         for _ in 0..MAX_EXCHANGES {
-            let is_wrong = |&k: &usize| match self.is_held[k] {
+            let is_wrong = |&k: &usize| match self.is_zero[k] {
                 true => self.gram.column(k).dot(&solution) - moments[k] < -LEVEL * moments.amax(),
                 false => self.is_bounded[k] && solution[k] < 0.0,
             };
@@ -42,7 +42,7 @@ impl Quadratic {
             // Exchanging all at once is fast but can cycle; exchanging only the last cannot.
             patience = if wrong.len() < fewest { BLOCK_EXCHANGES } else { patience.max(1) - 1 };
             fewest = fewest.min(wrong.len());
-            wrong[if patience > 0 { 0 } else { last }..].iter().for_each(|&k| self.is_held[k] ^= true);
+            wrong[if patience > 0 { 0 } else { last }..].iter().for_each(|&k| self.is_zero[k] ^= true);
             self.factor = None;
             solution = self.solve_unheld(moments)?;
         }
@@ -51,7 +51,7 @@ impl Quadratic {
     }
 
     fn solve_unheld(&mut self, moments: &DVector<f64>) -> Option<DVector<f64>> {
-        let held = || (0..moments.len()).filter(|&k| self.is_held[k]);
+        let held = || (0..moments.len()).filter(|&k| self.is_zero[k]);
         if self.factor.is_none() {
             let mut gram = self.gram.clone();
             for k in held() {
@@ -79,8 +79,8 @@ mod tests {
             let design = DMatrix::from_fn(size + 2, size, |_, _| rng.f64() - 0.3);
             let (gram, moments) = (design.tr_mul(&design), DVector::from_fn(size, |_, _| rng.f64() - 0.5));
             let is_bounded: Vec<bool> = (0..size).map(|_| rng.u8(..4) > 0).collect();
-            let is_held = is_bounded.iter().map(|&bounded| bounded && rng.bool()).collect();
-            let solution = Quadratic::new(gram.clone(), is_bounded.clone(), is_held).solve(&moments).unwrap();
+            let is_zero = is_bounded.iter().map(|&bounded| bounded && rng.bool()).collect();
+            let solution = Quadratic::new(gram.clone(), is_bounded.clone(), is_zero).solve(&moments).unwrap();
             let gradient = gram * &solution - moments;
             for k in 0..size {
                 let is_at_bound = is_bounded[k] && solution[k] == 0.0;

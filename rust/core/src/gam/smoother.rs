@@ -98,8 +98,8 @@ impl Smoother {
             let Penalties { bending, shrinking } = estimate.penalties;
             let mut gram = spline.gram(&weights[..self.bins.len()]);
             gram.zip_apply(&spline.bends, |entry, bend| *entry += bending * bend + shrinking);
-            let is_held = estimate.rises.iter().map(|&rise| self.is_monotone && rise == 0.0).collect();
-            Quadratic::new(gram, vec![self.is_monotone; spline.n_rises()], is_held)
+            let is_zero = estimate.rises.iter().map(|&rise| self.is_monotone && rise == 0.0).collect();
+            Quadratic::new(gram, vec![self.is_monotone; spline.n_rises()], is_zero)
         });
         Equations { weights, quadratic }
     }

@@ -2,9 +2,10 @@
 
 use fastrand::Rng;
 
-use super::{Data, Feature, WorkingLoss};
+use super::{Feature, WorkingLoss};
 use crate::loss::{Interval, Loss, Objective, Sample};
 use crate::model::Shape;
+use crate::observations::Data;
 use crate::{Result, Runtime, Workers};
 
 pub(crate) fn with_workers<T: Send>(work: impl FnOnce(&Workers) -> Result<T> + Send) -> T {
@@ -28,8 +29,17 @@ impl Table {
         Self { matrix, shapes: shapes.to_vec(), y, weights: vec![1.0; n_rows] }
     }
 
+    /// One rising column.
+    pub fn line(x: &[f64], y: &[f64], weights: &[f64]) -> Self {
+        Self { matrix: x.to_vec(), shapes: vec![Shape::Rising], y: y.to_vec(), weights: weights.to_vec() }
+    }
+
+    pub fn repeated(self, times: usize) -> Self {
+        Self { matrix: self.matrix.repeat(times), y: self.y.repeat(times), weights: self.weights.repeat(times), ..self }
+    }
+
     pub fn data(&self) -> Data<'_> {
-        Data { matrix: &self.matrix, shapes: &self.shapes, y: &self.y, weights: &self.weights, offsets: &[] }
+        Data { matrix: &self.matrix, shapes: &self.shapes, y: &self.y, weights: &self.weights, offsets: None }
     }
 
     pub fn rows(&self) -> impl Iterator<Item = &[f64]> {

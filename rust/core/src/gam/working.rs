@@ -1,15 +1,15 @@
 //! Turns any loss into a sequence of weighted least-squares problems: IRLS.
 //!
 //! It works on the *predictor*, which is the loss's link of the fit, shifted so that the best constant is 0.
-//! Under the identity link it is also scaled, so that a typical residual is 1.
+//! Under the identity link it is also scaled, so that a typical residual is 1. Offsets are no part of it.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::settings::{FEW_SAMPLES, NEAREST_RESIDUAL};
 use crate::loss::{BatchLoss, Interval, Link, Loss, Objective, Responses, Sample, Side};
 use crate::model::InverseLink;
+use crate::observations::{IndependentSamples, Offsets};
 use crate::order::Adjacency;
 use crate::sum::accurate_sums;
 use crate::{Result, Workers};
@@ -34,7 +34,7 @@ fn typical(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 }
 
 /// The number of equal weights that would be as informative as these (Kish).
-pub(crate) fn effective_count(weights: &[f64]) -> f64 {
+fn effective_count(weights: &[f64]) -> f64 {
     let [sum, squares] = accurate_sums(weights, |&weight| [weight, weight * weight]);
     sum * sum / squares
 }
@@ -74,14 +74,16 @@ pub(crate) struct WorkingLoss<'a> {
     pub n_effective: f64,
     /// The samples of each group, if the noise is shared within groups.
     pub groups: Option<&'a Adjacency>,
-    /// Known parts of the predictors, under the logit link. Empty if there are none.
-    pub offsets: Arc<[f64]>,
-    /// The best fit of each sample alone.
+    /// What turns each sample's own fit into its fit, as in [`Link::add_offset`]. Empty if nothing does.
+    pub(super) offsets: Arc<[f64]>,
+    /// The best fit of each sample alone, before its offset.
     own_fits: Arc<[f64]>,
     /// Whether the link is the log, and every response has one.
     has_logs: bool,
     /// Slopes are counted in this.
     usual_slope: f64,
+    /// The curvatures of a likelihood are counted in that at this fit.
+    usual_fit: f64,
 }
 
 impl<'a> WorkingLoss<'a> {
@@ -132,7 +134,37 @@ impl<'a> WorkingLoss<'a> {
             own_fits,
             has_logs,
             usual_slope,
+            usual_fit: center,
         })
+    }
+
+    /// The same for the samples of a table whose rows may have `offsets`. The `bounds` apply before those do.
+    pub fn of_samples(
+        objective: Objective<'a>,
+        IndependentSamples { samples, rows, .. }: &IndependentSamples,
+        offsets: Option<Offsets>,
+        bounds: Interval,
+        workers: &Workers,
+    ) -> Result<Self> {
+        // Offsets that change no fit would still change its last bits.
+        let Some(Offsets { link, values }) = offsets.filter(|offsets| !offsets.are_neutral()) else {
+            return Self::new(objective, samples, bounds, workers);
+        };
+        let offsets: Arc<[f64]> = rows.iter().map(|&row| values[row as usize]).collect();
+        let remove = |(sample, &offset): (&Sample, &f64)| Sample { y: link.remove_offset(sample.y, offset), ..*sample };
+        let own_samples: Vec<Sample> = samples.iter().zip(&*offsets).map(remove).collect();
+        let mut loss = Self::new(objective, &own_samples, bounds, workers)?;
+        // Under the identity link a loss depends on the residual alone, so this is the whole problem.
+        if link == Link::Identity {
+            return Ok(loss);
+        }
+        (loss.y, loss.offsets) = (samples.iter().map(|sample| sample.y).collect(), offsets);
+        let zeros = vec![0.0; loss.len()];
+        if !loss.is_settled() {
+            loss.move_origin(loss.balancing_shift(&zeros, loss.inverse_link, loss.limits, workers)?);
+        }
+        loss.usual_fit = typical(loss.fits(0, &zeros).into_iter());
+        Ok(loss)
     }
 
     /// The same samples, with no weight on those that are `left_out`.
@@ -150,36 +182,11 @@ impl<'a> WorkingLoss<'a> {
         Self { n_effective: effective_count(&weights), y, own_fits, weights, offsets, ..self.clone() }
     }
 
-    /// Makes this predictor the new zero.
-    pub fn move_origin(&mut self, predictor: f64) {
+    /// Makes this predictor the new zero, and its fit the best constant.
+    fn move_origin(&mut self, predictor: f64) {
+        self.center = self.inverse_link.fit(predictor);
         self.inverse_link.origin += self.inverse_link.unit * predictor;
         self.limits = Interval { low: self.limits.low - predictor, high: self.limits.high - predictor };
-    }
-
-    /// The predictors that some sample's offset brings within the limits.
-    pub fn own_limits(&self) -> Interval {
-        let span = if self.offsets.is_empty() { Interval { low: 0.0, high: 0.0 } } else { Interval::of(&self.offsets) };
-        Interval { low: self.limits.low - span.high, high: self.limits.high - span.low }
-    }
-
-    /// What turns a predictor without its offset into a fit. Unless that `is_held` within the range of the samples' own
-    /// fits, it is kept only clear of the link's poles.
-    pub fn own_inverse_link(&self, is_held: bool) -> InverseLink {
-        let range = match self.inverse_link.link {
-            _ if is_held && self.offsets.is_empty() => self.inverse_link.range,
-            Link::Identity => Interval { low: -f64::MAX, high: f64::MAX },
-            Link::Log => Interval { low: f64::MIN_POSITIVE, high: f64::MAX },
-            Link::Logit => Interval { low: f64::MIN_POSITIVE, high: 1f64.next_down() },
-        };
-        InverseLink { range, ..self.inverse_link }
-    }
-
-    /// The `predictors` of the samples from `first` on, with their offsets.
-    fn with_offsets<'p>(&self, first: usize, predictors: &'p [f64]) -> Cow<'p, [f64]> {
-        match self.offsets.is_empty() {
-            true => predictors.into(),
-            false => predictors.iter().zip(&self.offsets[first..]).map(|(own, offset)| own + offset).collect(),
-        }
     }
 
     pub fn len(&self) -> usize {
@@ -197,20 +204,27 @@ impl<'a> WorkingLoss<'a> {
         loss.fisher_weight(self.center).map(|_| loss)
     }
 
-    fn fits(&self, predictors: &[f64]) -> Vec<f64> {
-        predictors.iter().map(|&predictor| self.inverse_link.fit(predictor)).collect()
+    /// The fits of the samples from `first` on, at their `predictors`.
+    fn fits(&self, first: usize, predictors: &[f64]) -> Vec<f64> {
+        self.with_offsets(first, predictors.iter().map(|&predictor| self.inverse_link.fit(predictor)).collect())
+    }
+
+    fn with_offsets(&self, first: usize, mut own_fits: Vec<f64>) -> Vec<f64> {
+        let values = self.offsets.get(first..).unwrap_or_default();
+        Offsets { link: self.inverse_link.link, values }.add_to(&mut own_fits);
+        own_fits
     }
 
     /// The weighted loss of each sample at its predictor.
     pub fn losses(&self, predictors: &[f64]) -> Result<Vec<f64>> {
-        let mut losses = self.objective.formulas().values(&self.fits(&self.with_offsets(0, predictors)), &self.y)?;
+        let mut losses = self.objective.formulas().values(&self.fits(0, predictors), &self.y)?;
         losses.iter_mut().zip(&*self.weights).for_each(|(loss, weight)| *loss *= weight);
         Ok(losses)
     }
 
     /// The total loss if each sample had its own best fit.
     pub fn least_total(&self) -> Result<f64> {
-        let fits: Vec<f64> = self.own_fits.iter().map(|&fit| self.inverse_link.range.clamp(fit)).collect();
+        let fits = self.with_offsets(0, self.own_fits.iter().map(|&fit| self.inverse_link.range.clamp(fit)).collect());
         let losses = self.objective.formulas().values(&fits, &self.y)?;
         Ok(losses.iter().zip(&*self.weights).map(|(loss, weight)| loss * weight).sum())
     }
@@ -233,17 +247,17 @@ impl<'a> WorkingLoss<'a> {
     pub fn linearize(&self, first: usize, predictors: &[f64]) -> Result<Linearized> {
         let [y, own_fits, weights] =
             [&self.y, &self.own_fits, &self.weights].map(|list| &list[first..][..predictors.len()]);
-        let predictors = &*self.with_offsets(first, predictors);
+        let fits = self.fits(first, predictors);
         let (mut problem, margin) = match self.likelihood() {
-            Some(loss) => (self.fisher_scoring(loss, &self.fits(predictors), y), 0.0),
-            None => self.secants(&self.fits(predictors), y, own_fits)?,
+            Some(loss) => (self.fisher_scoring(loss, &fits, y), 0.0),
+            None => self.secants(&fits, y, own_fits)?,
         };
         let (low, high) = (self.limits.low - margin, self.limits.high + margin);
         let cases = problem.hessians.iter_mut().zip(&mut problem.gradients).zip(predictors).zip(weights);
         for (((hessian, gradient), &predictor), weight) in cases {
             // A fit that is held at a limit gains nothing by pressing on it.
-            let is_held = (predictor <= low) & (*gradient > 0.0) | (predictor >= high) & (*gradient < 0.0);
-            (*hessian, *gradient) = (*hessian * weight, if is_held { 0.0 } else { *gradient * weight });
+            let is_at_limit = (predictor <= low) & (*gradient > 0.0) | (predictor >= high) & (*gradient < 0.0);
+            (*hessian, *gradient) = (*hessian * weight, if is_at_limit { 0.0 } else { *gradient * weight });
         }
         Ok(problem)
     }
@@ -255,7 +269,7 @@ impl<'a> WorkingLoss<'a> {
         let (mut gradients, mut hessians): (Vec<f64>, _) =
             (fits.iter().zip(y).map(residual).collect(), vec![1.0; y.len()]);
         if link != Link::Identity {
-            let usual = loss.fisher_weight(self.center).unwrap_or(1.0);
+            let usual = loss.fisher_weight(self.usual_fit).unwrap_or(1.0);
             for ((gradient, hessian), (&t, y)) in gradients.iter_mut().zip(&mut hessians).zip(fits.iter().zip(y)) {
                 let information = (loss.fisher_weight(t).unwrap_or(usual) / usual).clamp(LIGHTEST, 1.0 / LIGHTEST);
                 // With the slope over the distance in logs, one step crosses any number of orders of magnitude.

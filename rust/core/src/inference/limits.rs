@@ -8,12 +8,13 @@ use std::ops::ControlFlow::Continue;
 
 use fearless_simd::{Level, dispatch};
 
+use super::Study;
 use super::family::{Family, Noise, Totals};
 use crate::error::require;
 use crate::loss::Sample;
 use crate::order::corners::members;
 use crate::order::tiles::{BLOCKS, IndexedPoints, Scope, TILE, Tiles, is_below};
-use crate::order::{Adjacency, Points, Queries, extended_table, extended_width, group_by_key};
+use crate::order::{Adjacency, Queries, extended_table, extended_width, group_by_key};
 use crate::{Result, Runtime, Workers, memory};
 
 /// Each set weighs this many times the last. Finer steps would spread the risk over more sets.
@@ -25,35 +26,28 @@ const ENOUGH_REPLICATES: f64 = 15.0;
 /// Points that a thread takes at a time.
 const BATCH: usize = 64;
 
-/// Rows of positive weight, and how they scatter.
+/// The limits that are asked for.
 #[derive(Clone, Copy)]
-pub struct Study<'a> {
-    /// Their order.
-    pub points: &'a Points,
-    /// Finite.
-    pub y: &'a [f64],
-    /// They suit the family.
-    pub weights: &'a [f64],
-    /// How the responses scatter.
+pub struct Confidence {
+    /// How the responses scatter. The weights must suit it.
     pub family: Family,
+    /// The chance that either limit errs: at one point, or if they are `simultaneous` at any.
+    pub risk: f64,
+    /// Whether they hold at all points together.
+    pub simultaneous: bool,
 }
 
-/// The lower and the upper limit at each point. Together they err with a chance of at most `risk`: at one point, or if
-/// they are `simultaneous` at any.
+/// The lower and the upper limit at each point.
 ///
 /// `ends` holds two row-major matrices: the highest and the lowest that each point may be.
 pub fn confidence_limits(
     study: Study,
     ends: [&[f64]; 2],
-    risk: f64,
-    simultaneous: bool,
+    Confidence { family, risk, simultaneous }: Confidence,
     runtime: &Runtime,
 ) -> Result<Vec<Vec<f64>>> {
     let (points, n_columns) = (study.points, study.points.n_columns());
-    require(
-        [study.y.len(), study.weights.len()] == [points.node_of_row().len(); 2],
-        "y and weights must match the rows",
-    )?;
+    study.check()?;
     require(
         0.0 < risk && risk < 1.0 && ends.iter().all(|end| end.len().is_multiple_of(n_columns)),
         "the level is not valid",
@@ -65,7 +59,7 @@ pub fn confidence_limits(
         let rows = group_by_key(points.node_of_row(), points.n_nodes());
         let noise = estimate_noise(study, &rows, workers)?;
         let of_side = |number: usize| {
-            let side = Side::new(study, &rows, noise, number == 1);
+            let side = OneSided::new(study, family, &rows, noise, number == 1);
             let anchors = simultaneous.then(|| side.anchors(risk / 2.0, workers)).transpose()?;
             let parts = workers.map(ends[number].chunks(BATCH * n_columns).collect(), |matrix| {
                 let queries = Queries::new(points, matrix, workers)?;
@@ -94,7 +88,7 @@ fn totals(study: Study, rows: &[u32]) -> [f64; 2] {
 /// From rows with equal coordinates; and if those are few, also from pairs of neighbouring nodes, whose true
 /// difference can only make the estimate larger.
 fn estimate_noise(study: Study, rows: &Adjacency, workers: &Workers) -> Result<Noise> {
-    let Study { points, y, weights, .. } = study;
+    let Study { points, y, weights } = study;
     let mean = |node: usize| {
         let [weight, sum] = totals(study, rows.of(node));
         (sum / weight, weight)
@@ -121,8 +115,9 @@ fn estimate_noise(study: Study, rows: &Adjacency, workers: &Workers) -> Result<N
 }
 
 /// The nodes as the limits on one side see them. Below a point their ranks are negated, so that they dominate it too.
-struct Side<'a> {
+struct OneSided<'a> {
     study: Study<'a>,
+    family: Family,
     noise: Noise,
     is_upper: bool,
     /// By stratum and then by the sum of their scaled ranks. So those that dominate a point come nearest first.
@@ -133,8 +128,8 @@ struct Side<'a> {
     first_samples: Vec<usize>,
 }
 
-impl<'a> Side<'a> {
-    fn new(study: Study<'a>, rows: &Adjacency, noise: Noise, is_upper: bool) -> Self {
+impl<'a> OneSided<'a> {
+    fn new(study: Study<'a>, family: Family, rows: &Adjacency, noise: Noise, is_upper: bool) -> Self {
         let (points, sign) = (study.points, if is_upper { 1 } else { -1 });
         let (table, width, extents) = (extended_table(points), extended_width(points), points.extents());
         let height = |ranks: &[i32]| {
@@ -151,16 +146,16 @@ impl<'a> Side<'a> {
             samples.extend(rows.map(|row| Sample { y: study.y[row], weight: study.weights[row] }));
             first_samples.push(samples.len());
         }
-        Self { study, noise, is_upper, totals, samples, first_samples, index: Searchable::new(ranks, width) }
+        Self { study, family, noise, is_upper, totals, samples, first_samples, index: Searchable::new(ranks, width) }
     }
 
     fn loosest(&self) -> f64 {
-        let domain = self.study.family.domain();
+        let domain = self.family.domain();
         if self.is_upper { domain.high } else { domain.low }
     }
 
     fn limit(&self, query: &[i32], risk: f64) -> f64 {
-        let family = self.study.family;
+        let family = self.family;
         // Each set's weight, sum and number of samples.
         let (mut sets, mut samples) = (Vec::new(), Vec::new());
         let (mut weight, mut sum, mut next) = (0.0, 0.0, family.least_weight(self.is_upper));

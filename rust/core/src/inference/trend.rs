@@ -2,10 +2,9 @@
 
 use fastrand::Rng;
 
-use super::Shuffle;
+use super::{Shuffle, Study};
 use crate::chain::pool_adjacent_violators;
 use crate::cut::{CutSolver, Method, Solver};
-use crate::error::require;
 use crate::fit::{Shortcuts, fit_nodes, least_squares};
 use crate::loss::{Interval, Objective, Sample};
 use crate::order::{Order, Points, group_by_key};
@@ -30,23 +29,24 @@ pub struct Permutations<'a> {
 
 /// The number of permutations whose isotonic fit has no higher a loss than that of the observed rows.
 ///
-/// `rows` holds the responses and their positive weights. Fits stay within `bounds`.
+/// Fits stay within `bounds`.
 pub fn count_as_good(
-    points: &Points,
-    rows: [&[f64]; 2],
-    (objective, bounds): (Objective, Interval),
+    study: Study,
+    objective: Objective,
+    bounds: Interval,
     Permutations { count, shuffles, seed }: Permutations,
     runtime: &Runtime,
 ) -> Result<usize> {
-    require(rows.iter().all(|list| list.len() == points.node_of_row().len()), "y and weights must match the rows")?;
+    study.check()?;
+    let points = study.points;
     objective.share(runtime, |objective, workers| {
         let solver = || Method::for_order(Order::Points(points), Solver::Fastest);
-        memory::ensure(workers.count() * (400 * rows[0].len() + solver().bytes()))?;
-        let (nodes, observed) = by_node(points, rows, shuffles);
+        memory::ensure(workers.count() * (400 * study.y.len() + solver().bytes()))?;
+        let (nodes, observed) = by_node(study, shuffles);
         let first_samples: Vec<usize> =
             points.stratum_starts().iter().map(|start| nodes.partition_point(|node| node < start)).collect();
-        let problem = Problem { points, nodes: &nodes, objective, bounds, workers };
-        let [loss, magnitude] = problem.least_loss(&observed, &mut *solver().solver())?;
+        let refit = Refit { points, nodes: &nodes, objective, bounds, workers };
+        let [loss, magnitude] = refit.least_loss(&observed, &mut *solver().solver())?;
         let counts = |shuffle: Shuffle| {
             workers.map_ranges(count, BATCH, |numbers| {
                 let (mut solver, mut n_as_good) = (solver().solver(), 0);
@@ -55,7 +55,7 @@ pub fn count_as_good(
                     let (mut samples, mut rng) =
                         (observed.clone(), Rng::with_seed(Rng::with_seed(seed).u64(..) ^ number as u64).fork());
                     first_samples.windows(2).for_each(|ends| shuffle.apply(&mut samples[ends[0]..ends[1]], &mut rng));
-                    n_as_good += usize::from(problem.least_loss(&samples, &mut *solver)?[0] <= loss + TIE * magnitude);
+                    n_as_good += usize::from(refit.least_loss(&samples, &mut *solver)?[0] <= loss + TIE * magnitude);
                     workers.advance(1.0 / count as f64 / shuffles.len() as f64);
                 }
                 Ok(n_as_good)
@@ -66,13 +66,13 @@ pub fn count_as_good(
 }
 
 /// The node of each sample, ascending, and the samples in an order that only the data decides. Counts are summed.
-fn by_node(points: &Points, [y, weights]: [&[f64]; 2], shuffles: &[Shuffle]) -> (Vec<u32>, Vec<Sample>) {
+fn by_node(Study { points, y, weights }: Study, shuffles: &[Shuffle]) -> (Vec<u32>, Vec<Sample>) {
     let (rows, mut nodes, mut samples) = (group_by_key(points.node_of_row(), points.n_nodes()), Vec::new(), Vec::new());
     for node in 0..points.n_nodes() {
         let first = samples.len();
         samples.extend(rows.of(node).iter().map(|&row| Sample { y: y[row as usize], weight: weights[row as usize] }));
         samples[first..].sort_by(|a, b| a.y.total_cmp(&b.y).then(a.weight.total_cmp(&b.weight)));
-        if matches!(shuffles, [Shuffle::Trials | Shuffle::Events]) {
+        if matches!(shuffles, [Shuffle::Events(_)]) {
             let [events, weight] = accurate_sums(&samples[first..], |s| [(s.y * s.weight).round(), s.weight]);
             samples.splice(first.., [Sample { y: events / weight, weight }]);
         }
@@ -81,7 +81,8 @@ fn by_node(points: &Points, [y, weights]: [&[f64]; 2], shuffles: &[Shuffle]) -> 
     (nodes, samples)
 }
 
-struct Problem<'a> {
+/// Fits the same nodes again and again.
+struct Refit<'a> {
     points: &'a Points,
     nodes: &'a [u32],
     objective: Objective<'a>,
@@ -93,7 +94,7 @@ struct NoShortcuts;
 
 impl Shortcuts for NoShortcuts {}
 
-impl Problem<'_> {
+impl Refit<'_> {
     /// The total loss of the isotonic fit, and the sum of the magnitudes of its terms.
     fn least_loss(&self, samples: &[Sample], solver: &mut dyn CutSolver) -> Result<[f64; 2]> {
         let scale = normalizer(samples.iter().fold(0.0, |heaviest, sample| sample.weight.max(heaviest)));

@@ -83,6 +83,11 @@ impl Interval {
     pub fn clamp(self, t: f64) -> f64 {
         t.max(self.low).min(self.high)
     }
+
+    /// The part of `other` within this interval, or else the nearest end.
+    pub fn confine(self, other: Self) -> Self {
+        Self { low: self.clamp(other.low), high: self.clamp(other.high) }
+    }
 }
 
 fn range_of<T>(items: &[T], value: impl Fn(&T) -> f64) -> Interval {

@@ -221,6 +221,10 @@ impl Additive {
         self.link.as_ref().map_or(score, |link| link.at(score))
     }
 
+    pub(crate) fn shapes(&self) -> &[Shape] {
+        &self.shapes
+    }
+
     pub(super) fn n_columns(&self) -> usize {
         self.shapes.len()
     }

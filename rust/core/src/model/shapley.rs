@@ -1,7 +1,7 @@
 //! Shares the value of each tree among the columns, by Shapley values.
 //!
 //! A column that is left out of a coalition is drawn from its [`Marginal`], independently of the others. A leaf is then
-//! worth its value times one factor for each side of its box: 0 or 1 for a column in the coalition, and otherwise the
+//! worth its value times one factor for each face of its box: 0 or 1 for a column in the coalition, and otherwise the
 //! share of that column's values that are inside. The Shapley values of such a product are integrals of polynomials
 //! (Owen, 1972), which Gaussian quadrature gives exactly.
 
@@ -11,12 +11,12 @@ use super::boxes::members;
 use super::{Boxes, MAX_LEAVES, Marginal, Tree, Trees};
 use crate::{Result, Workers};
 
-/// Up to this many sides, a leaf's values are remembered for each pattern of sides that rows are inside.
-const REMEMBERED_SIDES: usize = 10;
+/// Up to this many faces, a leaf's values are remembered for each pattern of faces that rows are inside.
+const REMEMBERED_FACES: usize = 10;
 
 /// One column's limit on a leaf.
 #[derive(Clone, Copy)]
-struct Side<'a> {
+struct Face<'a> {
     axis: usize,
     /// For each bin, the leaves that take it.
     words: &'a [u64],
@@ -24,9 +24,9 @@ struct Side<'a> {
     share: f64,
 }
 
-/// The sides of each leaf of the tree that `boxes` describes.
-fn sides_of_leaves<'a>(tree: &Tree, boxes: &'a Boxes, running_shares: &[Vec<f64>]) -> Vec<Vec<Side<'a>>> {
-    let mut sides = vec![Vec::new(); tree.values.len()];
+/// The faces of each leaf of the tree that `boxes` describes.
+fn faces_of_leaves<'a>(tree: &Tree, boxes: &'a Boxes, running_shares: &[Vec<f64>]) -> Vec<Vec<Face<'a>>> {
+    let mut faces = vec![Vec::new(); tree.values.len()];
     for (axis, words) in boxes.words() {
         let (mut shares, mut everywhere, mut first) = ([0.0; MAX_LEAVES], u64::MAX, 0);
         for run in words.chunk_by(u64::eq) {
@@ -34,10 +34,10 @@ fn sides_of_leaves<'a>(tree: &Tree, boxes: &'a Boxes, running_shares: &[Vec<f64>
             members(run[0]).for_each(|leaf| shares[leaf] += share);
             (everywhere, first) = (everywhere & run[0], first + run.len());
         }
-        let limited = sides.iter_mut().zip(shares).enumerate().filter(|(leaf, _)| everywhere >> leaf & 1 == 0);
-        limited.for_each(|(_, (sides, share))| sides.push(Side { axis, words, share }));
+        let limited = faces.iter_mut().zip(shares).enumerate().filter(|(leaf, _)| everywhere >> leaf & 1 == 0);
+        limited.for_each(|(_, (faces, share))| faces.push(Face { axis, words, share }));
     }
-    sides
+    faces
 }
 
 /// The nodes and weights of Gauss and Legendre on `[0, 1]`, by the method of Golub and Welsch.
@@ -48,20 +48,20 @@ fn quadrature(n_nodes: usize) -> Vec<(f64, f64)> {
     (0..n_nodes).map(|k| ((found.eigenvalues[k] + 1.0) / 2.0, found.eigenvectors[(0, k)].powi(2))).collect()
 }
 
-/// Writes the Shapley value of each side, for a row that is inside those marked in `pattern`.
-fn share_out(value: f64, sides: &[Side], pattern: u64, quadrature: &[(f64, f64)], shares: &mut [f64]) {
-    let gap = |k: usize| (pattern >> k & 1) as f64 - sides[k].share;
+/// Writes the Shapley value of each face, for a row that is inside those marked in `pattern`.
+fn share_out(value: f64, faces: &[Face], pattern: u64, quadrature: &[(f64, f64)], shares: &mut [f64]) {
+    let gap = |k: usize| (pattern >> k & 1) as f64 - faces[k].share;
     let mut before = [0.0; MAX_LEAVES];
     shares.fill(0.0);
     for &(t, weight) in quadrature {
         let (mut product, mut after) = (value * weight, 1.0);
-        for (k, side) in sides.iter().enumerate() {
+        for (k, face) in faces.iter().enumerate() {
             before[k] = product;
-            product *= side.share + t * gap(k);
+            product *= face.share + t * gap(k);
         }
-        for (k, side) in sides.iter().enumerate().rev() {
+        for (k, face) in faces.iter().enumerate().rev() {
             shares[k] += before[k] * gap(k) * after;
-            after *= side.share + t * gap(k);
+            after *= face.share + t * gap(k);
         }
     }
 }
@@ -77,15 +77,15 @@ impl Trees {
         let mut effects: Vec<Vec<f64>> = self.axes().iter().map(|axis| vec![0.0; axis.n_bins()]).collect();
         for tree in self.trees() {
             boxes.describe(tree, self.axes());
-            let sides = sides_of_leaves(tree, &boxes, &running_shares);
+            let faces = faces_of_leaves(tree, &boxes, &running_shares);
             let worth = |leaf: usize, except: Option<usize>| {
-                let others = sides[leaf].iter().filter(|side| Some(side.axis) != except);
-                f64::from(tree.values[leaf]) * others.map(|side| side.share).product::<f64>()
+                let others = faces[leaf].iter().filter(|face| Some(face.axis) != except);
+                f64::from(tree.values[leaf]) * others.map(|face| face.share).product::<f64>()
             };
-            let own_mean: f64 = (0..sides.len()).map(|leaf| worth(leaf, None)).sum();
+            let own_mean: f64 = (0..faces.len()).map(|leaf| worth(leaf, None)).sum();
             for (axis, words) in boxes.words() {
                 let (worths, mut bins): (Vec<f64>, _) =
-                    ((0..sides.len()).map(|leaf| worth(leaf, Some(axis))).collect(), effects[axis].iter_mut());
+                    ((0..faces.len()).map(|leaf| worth(leaf, Some(axis))).collect(), effects[axis].iter_mut());
                 for run in words.chunk_by(u64::eq) {
                     let effect = members(run[0]).map(|leaf| worths[leaf]).sum::<f64>() - own_mean;
                     bins.by_ref().take(run.len()).for_each(|sum| *sum += effect);
@@ -111,29 +111,29 @@ impl Trees {
         for tree in self.trees() {
             workers.check()?;
             boxes.describe(tree, self.axes());
-            for (leaf, sides) in sides_of_leaves(tree, &boxes, &running_shares).iter().enumerate() {
-                let (value, n_sides) = (f64::from(tree.values[leaf]), sides.len());
-                quadratures.extend((quadratures.len()..=n_sides.div_ceil(2)).map(quadrature));
-                let quadrature = &quadratures[n_sides.div_ceil(2)];
+            for (leaf, faces) in faces_of_leaves(tree, &boxes, &running_shares).iter().enumerate() {
+                let (value, n_faces) = (f64::from(tree.values[leaf]), faces.len());
+                quadratures.extend((quadratures.len()..=n_faces.div_ceil(2)).map(quadrature));
+                let quadrature = &quadratures[n_faces.div_ceil(2)];
                 patterns.fill(0);
-                for (k, side) in sides.iter().enumerate() {
-                    let cases = patterns.iter_mut().zip(&bins[side.axis]);
-                    cases.for_each(|(pattern, &bin)| *pattern |= (side.words[usize::from(bin)] >> leaf & 1) << k);
+                for (k, face) in faces.iter().enumerate() {
+                    let cases = patterns.iter_mut().zip(&bins[face.axis]);
+                    cases.for_each(|(pattern, &bin)| *pattern |= (face.words[usize::from(bin)] >> leaf & 1) << k);
                 }
                 // The table has an entry for each pattern, or for each row if those are fewer.
-                let is_remembered = n_sides <= REMEMBERED_SIDES && 1 << n_sides <= patterns.len();
-                table.resize(n_sides * if is_remembered { 1 << n_sides } else { patterns.len() }, 0.0);
-                for (entry, shares) in table.chunks_mut(n_sides.max(1)).enumerate() {
+                let is_remembered = n_faces <= REMEMBERED_FACES && 1 << n_faces <= patterns.len();
+                table.resize(n_faces * if is_remembered { 1 << n_faces } else { patterns.len() }, 0.0);
+                for (entry, shares) in table.chunks_mut(n_faces.max(1)).enumerate() {
                     let pattern = if is_remembered {
                         entry as u64
                     } else {
                         std::mem::replace(&mut patterns[entry], entry as u64)
                     };
-                    share_out(value, sides, pattern, quadrature, shares);
+                    share_out(value, faces, pattern, quadrature, shares);
                 }
-                for (k, side) in sides.iter().enumerate() {
-                    let cases = sums[side.axis].iter_mut().zip(&patterns);
-                    cases.for_each(|(sum, &entry)| *sum += table[entry as usize * n_sides + k]);
+                for (k, face) in faces.iter().enumerate() {
+                    let cases = sums[face.axis].iter_mut().zip(&patterns);
+                    cases.for_each(|(sum, &entry)| *sum += table[entry as usize * n_faces + k]);
                 }
             }
         }

@@ -1,4 +1,9 @@
-"""What a weight means, to every model that cares about its scale."""
+"""What rows, weights and offsets mean, to every model that judges their evidence."""
+
+import functools
+import pickle
+import warnings
+from pathlib import Path
 
 import girp
 import numpy as np
@@ -93,3 +98,76 @@ def test_whole_rates_in_a_short_table_raise_the_question():
         girp.fit_ensemble(X, rates, "poisson", sample_weight=exposures)
     model = girp.fit_ensemble(X, rates, "poisson", sample_weight=exposures, weight_type="frequency")
     assert_allclose(model.predict(X), rates, rtol=0.05)
+
+
+def test_the_reading_is_recorded_and_saved(data):
+    X, y = data
+    for options, expected in [
+        ({}, "frequency"),
+        ({"sample_weight": np.arange(300) + 1}, "relative"),
+        ({"sample_weight": 3, "weight_type": "frequency"}, "frequency"),
+        ({"weight_type": "relative"}, "relative"),
+    ]:
+        assert pickle.loads(pickle.dumps(girp.fit_ensemble(X, y, n_bags=1, **options))).weight_type == expected
+    assert girp.load(Path(__file__).parents[1] / "saved" / "version-3" / "ensemble.girp").weight_type is None
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [girp.fit_ensemble, functools.partial(girp.fit_distribution, index=True), girp.trend_test],
+    ids=["ensemble", "distribution", "test"],
+)
+def test_a_doubt_raises_one_warning_and_a_declaration_none(rng, fit):
+    X, y, weights = rng.integers(10, size=40), rng.integers(2, size=40), rng.integers(5, 15, 40)
+    with pytest.warns(UserWarning, match='read as the counts.*weight_type="relative"') as warned:
+        fit(X, y, sample_weight=weights, monotonic_cst=1)
+    assert sum("weight_type" in str(warning.message) for warning in warned) == 1
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*weight_type")
+        fit(X, y, sample_weight=weights, weight_type="relative")
+
+
+def test_survey_weights_on_measurements_in_few_labels_stay_relative(rng):
+    X, y = {"region": rng.integers(50, size=600).astype(str)}, rng.normal(size=600)
+    model = girp.fit_ensemble(X, y, sample_weight=rng.integers(500, 1500, 600), monotonic_cst=0)
+    assert model.weight_type == "relative"
+    assert model.predict(X).std() < 0.1
+
+
+def test_shares_that_scatter_among_measurements_do_not_leak(rng):
+    x = rng.uniform(size=200)
+    shares = rng.binomial(100, rng.beta(3, 3, 200)) / 100
+    assert girp.fit_ensemble(x, shares, "bernoulli", sample_weight=100, monotonic_cst=0).predict(x).std() < 0.03
+
+
+def test_a_price_is_learned_from_its_label_and_doubted_beside_a_number(rng):
+    prices, product = rng.lognormal(3, 0.5, 65), rng.integers(65, size=1950)
+    X, y = {"product": product.astype(str)}, prices[product]
+    assert np.std(girp.fit_ensemble(X, y, monotonic_cst=0).predict(X) - y) < 0.1 * y.std()
+    with pytest.warns(UserWarning, match="each distinct row was read as one observation"):
+        girp.fit_ensemble(product, y, monotonic_cst=0)
+    declared = girp.fit_ensemble(product, y, monotonic_cst=0, weight_type="frequency")
+    assert np.std(declared.predict(product) - y) < 0.1 * y.std()
+
+
+def test_a_pile_need_not_lie_at_an_end(rng):
+    X = rng.normal(size=(2000, 3)) * (rng.uniform(size=(2000, 1)) < 0.7)
+    y = np.where(X[:, 0] == 0, 5, X[:, 0] + rng.normal(0, 0.3, 2000))
+    assert girp.fit_ensemble(X, y, monotonic_cst=0).predict([[0, 0, 0], [-1, 1, 1]]) == pytest.approx([5, -1], abs=0.3)
+
+
+def test_counts_without_an_event_can_have_an_offset(rng):
+    X, offset = rng.integers(4, size=(200, 2)), np.log(rng.uniform(0.1, 1, 200))
+    expected = girp.fit_ensemble(X, np.zeros(200), "poisson", offset=offset).predict(X, offset=offset).sum()
+    assert expected == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("loss", ["squared", "poisson", "bernoulli"])
+def test_directions_and_terms_see_past_an_offset(rng, loss):
+    x = rng.uniform(size=4000)
+    predictor, offset = 2 * x - 1, 4 * x - 1
+    y = {"squared": rng.normal(predictor), "poisson": rng.poisson(np.exp(predictor))}.get(loss)
+    y = rng.binomial(1, expit(predictor)) if y is None else y
+    model = girp.fit_ensemble(x, y, loss, offset=offset, monotonic_cst="auto", bounds=(0, 50), n_bags=2)
+    assert model.monotonic_cst.tolist() == [-1]
+    assert model.terms()["weight"].sum() == pytest.approx(4000)
