@@ -9,7 +9,8 @@ use super::feature::Feature;
 use super::quadratic::Quadratic;
 use super::settings::*;
 use super::smoother::{Equations, Estimate};
-use super::working::{Linearized, WorkingLoss};
+use super::linearized::Linearized;
+use super::working::WorkingLoss;
 use crate::{Result, Workers};
 
 /// Samples at a time in the joint step, so that their terms stay in the cache.

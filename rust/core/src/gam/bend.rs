@@ -6,7 +6,8 @@
 use super::bins::Bins;
 use super::settings::{MIN_SLOPE, SEGMENTS};
 use super::smoother::{Penalties, Smoother};
-use super::working::{Linearized, WorkingLoss};
+use super::linearized::Linearized;
+use super::working::WorkingLoss;
 use crate::Result;
 use crate::loss::Interval;
 use crate::model::{Curve, locate};

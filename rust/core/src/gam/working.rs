@@ -1,4 +1,4 @@
-//! Turns any loss into a sequence of weighted least-squares problems: IRLS.
+//! A loss on fixed samples, in the terms that IRLS works in.
 //!
 //! It works on the *predictor*, which is the loss's link of the fit, shifted so that the best constant is 0.
 //! Under the identity link it is also scaled, so that a typical residual is 1. Offsets are no part of it.
@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::settings::{FEW_SAMPLES, NEAREST_RESIDUAL};
+use super::settings::FEW_SAMPLES;
 use crate::loss::{BatchLoss, Interval, Link, Loss, Objective, Responses, Sample, Side};
 use crate::model::InverseLink;
 use crate::observations::{IndependentSamples, Offsets};
@@ -15,9 +15,9 @@ use crate::sum::accurate_sums;
 use crate::{Result, Workers};
 
 /// Predictors stay below this, so that their squares and the sums of those are finite.
-const FARTHEST: f64 = 1e30;
+pub(super) const FARTHEST: f64 = 1e30;
 /// Working weights stay between this and its inverse, for the same reason.
-const LIGHTEST: f64 = 1e-100;
+pub(super) const LIGHTEST: f64 = 1e-100;
 /// Residuals looked at to find a typical one.
 const GLIMPSE: usize = 512;
 /// A slope that has shrunk by this factor is as good as level.
@@ -26,7 +26,7 @@ const FADED: f64 = 1e-3;
 pub(crate) const SHORT_STEP: f64 = 1.0 / 64.0;
 
 /// About the median of the positive magnitudes, or 1 if there are none.
-fn typical(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+pub(super) fn typical(values: impl ExactSizeIterator<Item = f64>) -> f64 {
     let stride = values.len() / GLIMPSE + 1;
     let mut sizes: Vec<f64> = values.map(f64::abs).filter(|&size| size > 0.0).step_by(stride).collect();
     let middle = sizes.len() / 2;
@@ -39,29 +39,10 @@ fn effective_count(weights: &[f64]) -> f64 {
     sum * sum / squares
 }
 
-/// A least-squares problem that stands in for the loss.
-#[derive(Clone, Default)]
-pub(crate) struct Linearized {
-    /// Each sample's weight times the curvature of its loss.
-    pub hessians: Vec<f64>,
-    /// Its weight times the slope.
-    pub gradients: Vec<f64>,
-}
-
-impl Linearized {
-    /// Rescales the problem so that a typical sample has a Hessian of 1. Returns the variance of such a sample's
-    /// working residual, by the sandwich estimate, which holds however the weights are meant.
-    pub fn standardize(&mut self, loss: &WorkingLoss) -> f64 {
-        let factor = loss.n_effective / self.hessians.iter().sum::<f64>();
-        self.hessians.iter_mut().chain(&mut self.gradients).for_each(|amount| *amount *= factor);
-        self.gradients.iter().map(|gradient| gradient * gradient).sum::<f64>() / loss.n_effective
-    }
-}
-
 /// A loss on fixed samples.
 #[derive(Clone)]
 pub(crate) struct WorkingLoss<'a> {
-    objective: Objective<'a>,
+    pub(super) objective: Objective<'a>,
     pub inverse_link: InverseLink,
     /// The best constant fit.
     pub center: f64,
@@ -77,13 +58,13 @@ pub(crate) struct WorkingLoss<'a> {
     /// What turns each sample's own fit into its fit, as in [`Link::add_offset`]. Empty if nothing does.
     pub(super) offsets: Arc<[f64]>,
     /// The best fit of each sample alone, before its offset.
-    own_fits: Arc<[f64]>,
+    pub(super) own_fits: Arc<[f64]>,
     /// Whether the link is the log, and every response has one.
-    has_logs: bool,
+    pub(super) has_logs: bool,
     /// Slopes are counted in this.
-    usual_slope: f64,
+    pub(super) usual_slope: f64,
     /// The curvatures of a likelihood are counted in that at this fit.
-    usual_fit: f64,
+    pub(super) usual_fit: f64,
 }
 
 impl<'a> WorkingLoss<'a> {
@@ -205,7 +186,7 @@ impl<'a> WorkingLoss<'a> {
     }
 
     /// The fits of the samples from `first` on, at their `predictors`.
-    fn fits(&self, first: usize, predictors: &[f64]) -> Vec<f64> {
+    pub(super) fn fits(&self, first: usize, predictors: &[f64]) -> Vec<f64> {
         self.with_offsets(first, predictors.iter().map(|&predictor| self.inverse_link.fit(predictor)).collect())
     }
 
@@ -242,86 +223,10 @@ impl<'a> WorkingLoss<'a> {
             None => (0..self.len()).map(|sample| amount(sample).powi(2)).sum(),
         }
     }
-
-    /// The least-squares problem near the `predictors` of the samples from `first` on.
-    pub fn linearize(&self, first: usize, predictors: &[f64]) -> Result<Linearized> {
-        let [y, own_fits, weights] =
-            [&self.y, &self.own_fits, &self.weights].map(|list| &list[first..][..predictors.len()]);
-        let fits = self.fits(first, predictors);
-        let (mut problem, margin) = match self.likelihood() {
-            Some(loss) => (self.fisher_scoring(loss, &fits, y), 0.0),
-            None => self.secants(&fits, y, own_fits)?,
-        };
-        let (low, high) = (self.limits.low - margin, self.limits.high + margin);
-        let cases = problem.hessians.iter_mut().zip(&mut problem.gradients).zip(predictors).zip(weights);
-        for (((hessian, gradient), &predictor), weight) in cases {
-            // A fit that is held at a limit gains nothing by pressing on it.
-            let is_at_limit = (predictor <= low) & (*gradient > 0.0) | (predictor >= high) & (*gradient < 0.0);
-            (*hessian, *gradient) = (*hessian * weight, if is_at_limit { 0.0 } else { *gradient * weight });
-        }
-        Ok(problem)
-    }
-
-    /// Curvatures and slopes for a likelihood, whose expected curvature is known.
-    fn fisher_scoring(&self, loss: &dyn Loss, fits: &[f64], y: &[f64]) -> Linearized {
-        let InverseLink { link, unit, .. } = self.inverse_link;
-        let residual = |(&t, &y): (&f64, &f64)| ((t - y) / (unit * link.inverse_slope(t))).clamp(-FARTHEST, FARTHEST);
-        let (mut gradients, mut hessians): (Vec<f64>, _) =
-            (fits.iter().zip(y).map(residual).collect(), vec![1.0; y.len()]);
-        if link != Link::Identity {
-            let usual = loss.fisher_weight(self.usual_fit).unwrap_or(1.0);
-            for ((gradient, hessian), (&t, y)) in gradients.iter_mut().zip(&mut hessians).zip(fits.iter().zip(y)) {
-                let information = (loss.fisher_weight(t).unwrap_or(usual) / usual).clamp(LIGHTEST, 1.0 / LIGHTEST);
-                // With the slope over the distance in logs, one step crosses any number of orders of magnitude.
-                let has_secant = self.has_logs && gradient.abs() > 1e-6;
-                let secant = if has_secant { *gradient / (t.ln() - y.ln()) } else { 1.0 };
-                (*gradient, *hessian) = (information * *gradient, information * secant);
-            }
-        }
-        Linearized { hessians, gradients }
-    }
-
-    /// The same for any other loss. A sample's curvature is its slope over the distance to its own best fit, which
-    /// is the usual reweighting of robust regression.
-    ///
-    /// Also returns how far a predictor may pass a limit. Where many responses lie at a limit, as zeros often do,
-    /// predictors must settle beyond it for the fit to be exactly there.
-    fn secants(&self, fits: &[f64], y: &[f64], own_fits: &[f64]) -> Result<(Linearized, f64)> {
-        let InverseLink { range, unit, .. } = self.inverse_link;
-        let residuals = || fits.iter().zip(own_fits).map(|(fit, own)| fit - own);
-        let nearest = NEAREST_RESIDUAL * typical(residuals());
-        let beside = |(residual, own): (f64, &f64)| range.clamp(own + residual.abs().max(nearest).copysign(residual));
-        let mut gradients = slopes(self.objective, fits, y)?;
-        let mut hessians = slopes(self.objective, &residuals().zip(own_fits).map(beside).collect::<Vec<_>>(), y)?;
-
-        let stiffness = if let Objective::Native(loss) = self.objective { loss.stiffness() } else { 1.0 };
-        for ((hessian, gradient), residual) in hessians.iter_mut().zip(&mut gradients).zip(residuals()) {
-            let distance = (residual.abs().max(nearest) / unit).clamp(1.0 / FARTHEST, FARTHEST);
-            let steeper = (hessian.abs().max(gradient.abs()) / self.usual_slope).min(FARTHEST);
-            (*hessian, *gradient) =
-                (stiffness * steeper / distance, (*gradient / self.usual_slope).clamp(-FARTHEST, FARTHEST));
-        }
-        if let Objective::Batch(_) = self.objective {
-            // A logistic loss bends far from its own best fit, and there the secant is much too shallow.
-            let step = SHORT_STEP * nearest;
-            let nearer = |(fit, residual): (&f64, f64)| range.clamp(fit - step.copysign(residual));
-            let found = slopes(self.objective, &fits.iter().zip(residuals()).map(nearer).collect::<Vec<_>>(), y)?;
-            for (((hessian, gradient), slope), residual) in
-                hessians.iter_mut().zip(&gradients).zip(found).zip(residuals())
-            {
-                let curvature = (gradient - slope / self.usual_slope).abs() * unit / step;
-                *hessian = if residual.abs() > step { hessian.max(curvature.min(FARTHEST)) } else { *hessian };
-            }
-        }
-        // A sample on a level stretch of its loss still holds its fit in place, a little.
-        let least = typical(hessians.iter().copied()) / 4.0;
-        hessians.iter_mut().filter(|hessian| **hessian < LIGHTEST).for_each(|hessian| *hessian = least);
-        Ok((Linearized { hessians, gradients }, nearest / unit))
-    }
 }
 
 /// Derivatives from the right, with zero for any that is infinite.
-fn slopes(objective: Objective, fits: &[f64], y: &[f64]) -> Result<Vec<f64>> {
+pub(super) fn slopes(objective: Objective, fits: &[f64], y: &[f64]) -> Result<Vec<f64>> {
     let slopes = objective.formulas().derivatives(fits, y, Side::Right)?;
     Ok(slopes.into_iter().map(|slope| if slope.is_finite() { slope } else { 0.0 }).collect())
 }
@@ -343,25 +248,4 @@ fn where_slopes_fade(loss: BatchLoss, center: f64, mut own_fits: Vec<f64>, y: &[
         }
     }
     Ok(own_fits)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::gam::testing::Table;
-    use crate::loss::{Poisson, Squared};
-    use crate::model::Shape;
-
-    #[test]
-    fn gradients_are_proportional_to_the_slopes_of_the_loss() {
-        let table = Table::random(50, &[Shape::Free], 1.0, |row| 2.0 + row[0]);
-        for loss in [&Squared as &'static dyn Loss, &Poisson] {
-            let (loss, _) = table.prepare(loss);
-            let at = |shift: f64| table.rows().map(|row| 0.1 * row[0] + shift).collect::<Vec<_>>();
-            let (above, below) = (loss.losses(&at(1e-3)).unwrap(), loss.losses(&at(-1e-3)).unwrap());
-            let gradients = loss.linearize(0, &at(0.0)).unwrap().gradients;
-            let ratio = |k: usize| (above[k] - below[k]) / gradients[k];
-            assert!(ratio(0) > 0.0 && (0..50).all(|k| (ratio(k) / ratio(0) - 1.0).abs() < 1e-3));
-        }
-    }
 }
