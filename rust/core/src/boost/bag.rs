@@ -45,15 +45,19 @@ pub(super) struct Bag {
 impl Bag {
     pub fn new(mut start: Backfit, left_out: &[u32], rng: Rng) -> Self {
         let scores = std::mem::take(&mut start.scores);
-        let (mut is_in_bag, share) = (vec![true; scores.len()], 1.0 - left_out.len() as f64 / scores.len() as f64);
+        let mut is_in_bag = vec![true; scores.len()];
+        let share = 1.0 - left_out.len() as f64 / scores.len() as f64;
         left_out.iter().for_each(|&sample| is_in_bag[sample as usize] = false);
         Self { is_in_bag, share, scores, start, trees: Vec::new(), rng }
     }
 
     /// Adds one tree for each round of the `batch`.
     pub fn boost(&mut self, batch: Batch, training: Training, workers: &Workers) -> Result<()> {
-        let (Training { loss, columns, interactions, .. }, n_parts) = (training, batch.n_parts);
-        let (mut grower, mut boxes, leads) = (Grower::default(), Boxes::default(), Leads::new(&self.start, training));
+        let Training { loss, columns, interactions, .. } = training;
+        let n_parts = batch.n_parts;
+        let mut grower = Grower::default();
+        let mut boxes = Boxes::default();
+        let leads = Leads::new(&self.start, training);
         let max_leaves = ((LEAVES_PER_ROOT * (loss.len() as f64).sqrt()) as usize).clamp(MIN_LEAVES, MAX_LEAVES);
         for (round, &rate) in batch.rates.iter().enumerate() {
             let window = random_window(loss.len(), WINDOW, &mut self.rng);
@@ -112,7 +116,8 @@ impl Bag {
     }
 
     fn add(&mut self, tree: Tree, boxes: &Boxes, columns: &Columns, n_parts: usize, workers: &Workers) -> Result<()> {
-        let (values, size) = (tree.padded_values(), self.scores.len().div_ceil(n_parts).max(SHARED_SAMPLES));
+        let values = tree.padded_values();
+        let size = self.scores.len().div_ceil(n_parts).max(SHARED_SAMPLES);
         workers.map(self.scores.chunks_mut(size).enumerate().collect(), |(part, scores)| {
             boxes.route(|axis| &columns.by_axis[axis][part * size..], scores, |leaf, score| *score += values[leaf]);
             Ok(())

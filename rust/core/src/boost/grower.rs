@@ -20,8 +20,15 @@ struct Node {
     used: Vec<usize>,
     histogram: Vec<Sums>,
     candidate: Option<Candidate>,
-    /// The axis and rule of its split, and its left child. The right one comes next.
-    split: Option<(u16, Rule, usize)>,
+    fork: Option<Fork>,
+}
+
+/// How a node was split.
+struct Fork {
+    axis: u16,
+    rule: Rule,
+    /// The right one comes next.
+    left_child: usize,
 }
 
 /// Memory that serves tree after tree.
@@ -65,13 +72,13 @@ impl Grower {
             // The children of the last split have no histograms.
             let n_axes = if histogram.is_empty() { 0 } else { (allowed.len() as f64 * COLUMN_SHARE).ceil() as usize };
             let candidate = splitter.best(&histogram, total, &allowed[..n_axes], rng);
-            Node { range, total, used, histogram, candidate, split: None }
+            Node { range, total, used, histogram, candidate, fork: None }
         };
         let mut nodes = vec![node(0..self.members.len(), total, whole.clone(), Vec::new())];
         nodes[0].candidate = led.or(nodes[0].candidate);
         for n_leaves in 2..=plan.max_leaves {
             let open = nodes.iter().enumerate().filter_map(|(number, node)| Some((number, node.candidate?)));
-            let Some((number, found)) = open.max_by(|a, b| a.1.gain.total_cmp(&b.1.gain)) else { break };
+            let Some((number, found)) = open.max_by(|(_, a), (_, b)| a.gain.total_cmp(&b.gain)) else { break };
             let left_child = nodes.len();
             let parent = &mut nodes[number];
             let rule = splitter.rule(found, &parent.histogram, parent.total);
@@ -80,12 +87,13 @@ impl Grower {
             let mut histograms = [Vec::new(), Vec::new()];
             if n_leaves < plan.max_leaves {
                 let smaller = usize::from(ranges[1].len() < ranges[0].len());
-                let (part, mut rest) =
-                    (self.histogram_of(ranges[smaller].clone(), plan, workers)?, std::mem::take(&mut parent.histogram));
+                let part = self.histogram_of(ranges[smaller].clone(), plan, workers)?;
+                let mut rest = std::mem::take(&mut parent.histogram);
                 rest.iter_mut().zip(&part).for_each(|(rest, part)| *rest -= part);
                 (histograms[smaller], histograms[1 - smaller]) = (part, rest);
             }
-            (parent.candidate, parent.split) = (None, Some((found.axis as u16, rule, left_child)));
+            parent.candidate = None;
+            parent.fork = Some(Fork { axis: found.axis as u16, rule, left_child });
             let totals = [left_total, parent.total - left_total];
             let children = ranges.into_iter().zip(totals).zip(histograms);
             let mut used = std::mem::take(&mut parent.used);
@@ -110,7 +118,8 @@ impl Grower {
     /// Moves the node's members that go left before the others, in their order. Returns where they end, and their sums.
     #[inline(never)]
     fn partition(&mut self, node: &Node, axis: usize, rule: &Rule, columns: &Columns) -> (usize, Sums) {
-        let (members, bins) = (&mut self.members[node.range.clone()], &columns.by_axis[axis][..]);
+        let members = &mut self.members[node.range.clone()];
+        let bins = &columns.by_axis[axis][..];
         self.goes_right.clear();
         match *rule {
             Rule::Threshold { first, missing } => {
@@ -124,7 +133,9 @@ impl Grower {
             }
         }
         self.aside.resize(self.aside.len().max(members.len()), Member::default());
-        let (aside, goes_right, mut n_right) = (&mut self.aside[..members.len()], &self.goes_right[..], 0);
+        let aside = &mut self.aside[..members.len()];
+        let goes_right = &self.goes_right[..];
+        let mut n_right = 0;
         for k in 0..members.len() {
             // Writing to both sides spares a branch that cannot be predicted.
             let member = members[k];
@@ -140,12 +151,12 @@ impl Grower {
 
 /// Lists the splits under a node, in the order of a tree.
 fn list(nodes: &mut [Node], node: usize, splits: &mut Vec<Split>, totals: &mut Vec<Sums>) {
-    if let Some((axis, rule, left)) = nodes[node].split.take() {
+    if let Some(Fork { axis, rule, left_child }) = nodes[node].fork.take() {
         let place = splits.len();
         splits.push(Split { axis, n_left: 0, rule });
-        list(nodes, left, splits, totals);
+        list(nodes, left_child, splits, totals);
         splits[place].n_left = (splits.len() - place) as u8;
-        list(nodes, left + 1, splits, totals);
+        list(nodes, left_child + 1, splits, totals);
     } else {
         totals.push(nodes[node].total);
     }

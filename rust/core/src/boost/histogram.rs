@@ -40,10 +40,12 @@ impl Units {
     pub fn new(parts: &[Linearized], n_effective: f64) -> Option<Self> {
         let slope: f64 = parts.iter().map(|part| sum(&part.gradients, f64::abs)).sum();
         let curvature: f64 = parts.iter().map(|part| sum(&part.hessians, |hessian| hessian)).sum();
-        let (per_gradient, per_hessian, inverse) = (FULL / slope, FULL / curvature, slope.recip());
+        let (per_gradient, per_hessian) = (FULL / slope, FULL / curvature);
+        let inverse = slope.recip();
         let squares: f64 = parts.iter().map(|part| sum(&part.gradients, |gradient| (gradient * inverse).powi(2))).sum();
-        let (hessian, residual, noise) =
-            ((n_effective / FULL) as f32, slope / curvature, (n_effective * squares) as f32);
+        let hessian = (n_effective / FULL) as f32;
+        let residual = slope / curvature;
+        let noise = (n_effective * squares) as f32;
         (per_gradient.is_finite() && residual.is_normal()).then_some(Self {
             per_gradient,
             per_hessian,
@@ -71,7 +73,8 @@ impl Units {
 
 /// Four running sums need not wait for one another.
 fn sum(amounts: &[f64], term: impl Fn(f64) -> f64) -> f64 {
-    let ((quads, rest), mut sums) = (amounts.as_chunks::<4>(), [0.0; 4]);
+    let (quads, rest) = amounts.as_chunks::<4>();
+    let mut sums = [0.0; 4];
     quads.iter().for_each(|quad| (0..4).for_each(|k| sums[k] += term(quad[k])));
     sums.into_iter().chain(rest.iter().map(|&amount| term(amount))).sum()
 }

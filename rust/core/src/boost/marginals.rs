@@ -18,15 +18,17 @@ pub(super) fn summarize(features: &[Feature], data: &Data, row: u32) -> Vec<Marg
         let (bins, shape) = (&smoother.bins, data.shapes[*column]);
         let size = if shape == Shape::Category { 1 } else { bins.len().div_ceil(MAX_VALUES).max(1) };
         let group = |(centers, masses): (&[f64], &[f64])| {
-            let (total, mut below) = (masses.iter().sum::<f64>(), 0.0);
+            let total = masses.iter().sum::<f64>();
+            let mut below = 0.0;
             let passes_middle = |mass: &f64| {
                 below += mass;
                 below >= total / 2.0
             };
-            (shape.sign() * centers[masses.iter().position(passes_middle).unwrap_or(0)] + 0.0, total)
+            let median = centers[masses.iter().position(passes_middle).unwrap_or(0)];
+            (shape.sign() * median + 0.0, total)
         };
         let mut groups: Vec<(f64, f64)> = bins.centers.chunks(size).zip(bins.masses.chunks(size)).map(group).collect();
-        groups.sort_by(|a, b| a.0.total_cmp(&b.0));
+        groups.sort_by(|(value, _), (other, _)| value.total_cmp(other));
         let missing = if *has_missing { (1.0 - bins.masses.iter().sum::<f64>()).max(0.0) } else { 0.0 };
         let (values, shares) = groups.into_iter().unzip();
         marginals[*column] = Marginal { values, shares, missing };
@@ -46,7 +48,8 @@ pub(super) fn fold(
 ) -> (Vec<Term>, f64) {
     let (of_trees, mut taken) = trees.main_effects(marginals);
     let term = |Feature { column, smoother, .. }: &Feature| {
-        let (column, axis) = (*column, trees.axes().iter().position(|axis| axis.column == *column));
+        let column = *column;
+        let axis = trees.axes().iter().position(|axis| axis.column == column);
         let of_trees = |x: f64| axis.map_or(0.0, |axis| of_trees[axis][usize::from(trees.axes()[axis].bin(x))]);
         let effect = |x: f64| start.effect(column, x) + of_trees(x);
         let mut knots = start.knots(column);
@@ -57,11 +60,8 @@ pub(super) fn fold(
         let unshifted = Curve::through(knots.iter().map(|&x| (x, effect(x))));
         let mean = marginals[column].mean(|x| if x.is_nan() { effect(x) } else { unshifted.at(x) });
         taken += mean;
-        smoother.to_term(
-            column,
-            Curve::through(unshifted.points().map(|(x, value)| (x, value - mean))),
-            effect(f64::NAN) - mean,
-        )
+        let centered = Curve::through(unshifted.points().map(|(x, value)| (x, value - mean)));
+        smoother.to_term(column, centered, effect(f64::NAN) - mean)
     };
     (features.iter().filter(|feature| !feature.is_optional).map(term).collect(), taken)
 }

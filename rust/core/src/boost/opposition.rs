@@ -9,10 +9,12 @@ pub(super) fn opposed_columns(features: &[Feature], model: &Backfit, loss: &Work
     let mut problem = model.bend.linearize(loss, 0, &model.scores)?;
     let noise = problem.standardize(loss);
     let mut opposed = Vec::new();
-    for (feature, estimate) in features.iter().zip(&model.estimates).filter(|term| term.0.smoother.is_monotone) {
+    for (feature, estimate) in features.iter().zip(&model.estimates).filter(|(feature, _)| feature.smoother.is_monotone)
+    {
         let mut weights = feature.sum_by_bin(&problem.hessians);
         weights.pop();
-        let (total, mut below) = (weights.iter().sum::<f64>(), 0.0);
+        let total = weights.iter().sum::<f64>();
+        let mut below = 0.0;
         let centered_rank = |weight: &f64| {
             below += weight;
             (below - weight / 2.0) / total - 0.5
@@ -29,7 +31,8 @@ pub(super) fn opposed_columns(features: &[Feature], model: &Backfit, loss: &Work
         let detrended = |k: usize| {
             amount(k) - trend / spread * problem.hessians[k] * ranks[feature.bin_of_sample[k] as usize].powi(2)
         };
-        let (n, explained) = (loss.n_effective, trend * trend / (spread * noise * loss.n_effective));
+        let n = loss.n_effective;
+        let explained = trend * trend / (spread * noise * loss.n_effective);
         let variance = loss.variance_of_sum(detrended).max(spread * noise * (1.0 - explained));
         // A few samples can lie on a line by chance, and leave no noise at all.
         let variance = variance.max((trend / n).powi(2));

@@ -30,14 +30,13 @@ pub(super) struct Checkpoint {
 impl Checkpoint {
     /// Also refits the `bend`, if there is one and the samples left out gain by that.
     fn new(round: usize, bags: &[Bag], bend: &mut Bend, weights: &[f64], validation: &Validation) -> Result<Self> {
-        let (mut start, mut scores) = (bags[0].start.clone(), vec![0.0; bags[0].scores.len()]);
+        let mut start = bags[0].start.clone();
+        let mut scores = vec![0.0; bags[0].scores.len()];
         for (count, bag) in (1..).map(f64::from).zip(bags) {
             start.intercept += (bag.start.intercept - start.intercept) / count;
-            start
-                .estimates
-                .iter_mut()
-                .zip(&bag.start.estimates)
-                .for_each(|(mean, own)| mean.approach(own, 1.0 / count));
+            for (mean, own) in start.estimates.iter_mut().zip(&bag.start.estimates) {
+                mean.approach(own, 1.0 / count);
+            }
             scores.iter_mut().zip(&bag.scores).for_each(|(mean, own)| *mean += own / bags.len() as f64);
         }
         let unseen = validation.out_of_bag(bags.iter().map(|bag| &bag.scores));
@@ -86,8 +85,10 @@ pub(super) fn boost(
     let mut bend = starts[0].bend.clone();
     let new_bag = |(start, left_out): (_, &Vec<u32>)| Bag::new(start, left_out, rng.fork());
     let mut bags: Vec<Bag> = starts.into_iter().zip(validation.left_out).map(new_bag).collect();
-    let (n_parts, weights) = (workers.count().div_ceil(bags.len()), &*training.loss.weights);
-    let (mut best, mut round) = (Checkpoint::new(0, &bags, &mut bend, weights, validation)?, 0);
+    let n_parts = workers.count().div_ceil(bags.len());
+    let weights = &*training.loss.weights;
+    let mut best = Checkpoint::new(0, &bags, &mut bend, weights, validation)?;
+    let mut round = 0;
     let least = validation.loss.least_total()?;
     let negligible = NEGLIGIBLE * (validation.score(vec![0.0; best.scores.len()])?.total() - least);
     while round < budget.rounds.min(best.round + patience(best.round)) {

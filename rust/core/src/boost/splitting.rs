@@ -57,11 +57,16 @@ impl Splitter<'_> {
         total: Sums,
         firsts: impl Iterator<Item = usize>,
     ) -> Option<Candidate> {
-        let (missing, is_monotone) = (bins.len() - 1, self.columns.axes[axis].shape.is_monotone());
-        let (mut lefts, mut ends, mut n_runs, mut left, mut start) = ([0; MAX_RUNS], [0; MAX_RUNS], 0, 0, 0);
+        let missing = bins.len() - 1;
+        let is_monotone = self.columns.axes[axis].shape.is_monotone();
+        let (mut lefts, mut ends) = ([0; MAX_RUNS], [0; MAX_RUNS]);
+        let mut n_runs = 0;
+        let mut left = 0;
+        let mut start = 0;
         for first in firsts {
             left += bins[start..first].iter().sum::<Sums>();
-            (lefts[n_runs], ends[n_runs], start) = (left, first, first);
+            (lefts[n_runs], ends[n_runs]) = (left, first);
+            start = first;
             n_runs += 1;
         }
         let candidate = |lefts: &[Sums], missing_goes_right| {
@@ -115,7 +120,8 @@ impl Splitter<'_> {
     #[inline]
     fn best_boundary(&self, lefts: &[Sums], total: Sums, must_rise: bool) -> Option<(f32, usize)> {
         let (gradient, hessian) = self.units.unpack(total);
-        let (mean, mut gains) = (gradient / hessian, [0.0f32; MAX_RUNS]);
+        let mean = gradient / hessian;
+        let mut gains = [0.0f32; MAX_RUNS];
         for (gain, &left) in gains.iter_mut().zip(lefts) {
             let (left_gradient, left_hessian) = self.units.unpack(left);
             let excess = left_gradient - mean * left_hessian;

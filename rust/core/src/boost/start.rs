@@ -63,9 +63,10 @@ pub(super) fn fit_starts(
     // Trees can do much of what a bend does, so both forms are boosted for a while before they are compared. That
     // takes enough bags to leave out a thirty-second of a window, and one bag for each fold at most.
     let n_tried = (WINDOW / 32).div_ceil(left_out[0].len()).min(FOLDS).min(left_out.len());
-    let (tried, budget) =
-        (Validation::new(loss, &left_out[..n_tried]), Budget { rounds: RATE_DOUBLING, progress: PROGRESS / 4.0 });
-    let (mut bent, shared) = (bend(starts[..n_tried].to_vec(), tried.left_out, rng)?, rng.fork());
+    let tried = Validation::new(loss, &left_out[..n_tried]);
+    let budget = Budget { rounds: RATE_DOUBLING, progress: PROGRESS / 4.0 };
+    let mut bent = bend(starts[..n_tried].to_vec(), tried.left_out, rng)?;
+    let shared = rng.fork();
     let score = |starts: &[Backfit]| {
         Ok(boost(starts.to_vec(), training, &tried, budget, shared.clone(), workers)?.best.out_of_bag)
     };
@@ -112,7 +113,8 @@ pub(super) fn to_model(
     loss: &WorkingLoss,
     share: f64,
 ) -> Result<(Additive, f64)> {
-    let (mut terms, mut intercept) = (Vec::new(), fit.intercept);
+    let mut terms = Vec::new();
+    let mut intercept = fit.intercept;
     for (Feature { column, smoother, has_missing, .. }, estimate) in features.iter().zip(&fit.estimates) {
         let (bins, effects, shape) = (&smoother.bins, &estimate.effects, shapes[*column]);
         // A new label has the effect 0, which is made that of the mean row.

@@ -44,7 +44,8 @@ impl<'a> Validation<'a> {
     /// A bag that leaves out high responses is low, and so misses them twice. With few groups that can outweigh any
     /// signal. The best constant has seen all the samples and is spared this, so only shapes compare fairly with it.
     pub fn levelled(&self, score: &Score, levels: &[f64]) -> Result<Score> {
-        let (mean, mut predictors) = (levels.iter().sum::<f64>() / levels.len() as f64, score.predictors.clone());
+        let mean = levels.iter().sum::<f64>() / levels.len() as f64;
+        let mut predictors = score.predictors.clone();
         for (level, left_out) in levels.iter().zip(self.left_out) {
             left_out.iter().map(|&k| k as usize).for_each(|k| predictors[k] += (mean - level) / self.counts[k]);
         }
@@ -58,7 +59,8 @@ impl<'a> Validation<'a> {
 
     /// That of the difference in loss between two scores.
     fn standard_error(&self, old: &Score, new: &Score) -> f64 {
-        let (gain, weights) = (|k: usize| old.losses[k] - new.losses[k], &self.loss.weights);
+        let gain = |k: usize| old.losses[k] - new.losses[k];
+        let weights = &self.loss.weights;
         // Squares of the gains themselves might overflow.
         let unit = (0..weights.len()).fold(f64::MIN_POSITIVE, |largest, k| gain(k).abs().max(largest));
         let mean = new.gain_over(old) / weights.iter().sum::<f64>();

@@ -27,7 +27,8 @@ impl Atoms {
         let mut distinct = y.to_vec();
         distinct.sort_unstable_by(f64::total_cmp);
         distinct.dedup();
-        let (n, least) = (distinct.len(), LEAST_SHARE.max(LEAST_TIES / distinct.len() as f64).min(0.5));
+        let n = distinct.len();
+        let least = LEAST_SHARE.max(LEAST_TIES / distinct.len() as f64).min(0.5);
         let ends = [distinct[0], distinct[n - 1]].map(|end| {
             let share: f64 = y.iter().zip(shares).filter(|&(&y, _)| y == end).map(|(_, share)| share).sum();
             (share >= least && n > 2).then_some(end)
@@ -55,7 +56,8 @@ impl Atoms {
         bagging: &Bagging,
         runtime: &Runtime,
     ) -> Result<Vec<[f64; 2]>> {
-        let (mut chances, least) = (vec![[0.0; 2]; indexes.len()], (0.5 / (count + 1.0)).max(f64::EPSILON));
+        let mut chances = vec![[0.0; 2]; indexes.len()];
+        let least = (0.5 / (count + 1.0)).max(f64::EPSILON);
         for (side, shape) in [Shape::Falling, Shape::Rising].into_iter().enumerate() {
             let Some(end) = self.ends[side] else { continue };
             let outcomes: Vec<f64> = line.data.y.iter().map(|&y| f64::from(y == end)).collect();

@@ -36,6 +36,21 @@ pub(super) struct Residuals<'a> {
     pub count: f64,
 }
 
+/// The rows that share an index.
+#[derive(Clone, Copy)]
+struct Cell {
+    index: f64,
+    /// The share of the weight that has a lower index, and the share that has no higher one.
+    place: Interval,
+}
+
+/// An index at which the bands are tabulated.
+struct Knot {
+    index: f64,
+    /// The middle of its cell's place. A knot beyond the cells has that of the outermost.
+    place: f64,
+}
+
 /// How many independent observations some residuals are worth, which are given as the responses.
 pub(super) fn count_independent(observations: Observations, runtime: &Runtime) -> Result<f64> {
     let data = observations.data;
@@ -74,13 +89,14 @@ pub(super) fn calibrate(
     must_rise: bool,
     runtime: &Runtime,
 ) -> Result<Bands> {
-    let (data, bagging) = (observations.data, Bagging::new(BAGS, seed));
+    let data = observations.data;
+    let bagging = Bagging::new(BAGS, seed);
     let rows = runtime.run(|workers| data.sorted_rows(workers))?;
     let shares = shares_of_weight(data, &rows);
     let atoms = Atoms::find(data.y, &shares);
     let cells = cells(data, &rows, &shares);
     let knots = index_knots(&cells, Interval::of(data.y));
-    let indexes: Vec<f64> = knots.iter().map(|&(index, _)| index).collect();
+    let indexes: Vec<f64> = knots.iter().map(|knot| knot.index).collect();
 
     let of_rows: Vec<f64> = data.matrix.iter().step_by(data.shapes.len()).copied().collect();
     let line = Data { matrix: &of_rows, shapes: &[Shape::Free], ..data };
@@ -97,10 +113,11 @@ pub(super) fn calibrate(
     // For each knot of the index, the quantiles of each spread.
     let of_knots = runtime.run(|workers| {
         workers.map((0..knots.len()).collect(), |knot| {
-            let (mut ends, mut among) = ([Vec::new(), Vec::new()], Vec::new());
+            let (mut below, mut among, mut above) = (Vec::new(), Vec::new(), Vec::new());
             for &level in &levels {
                 match atoms.place(level, of_atoms[knot]) {
-                    Place::Atom(end) => ends[usize::from(end > atoms.rest.high)].push(end),
+                    Place::Atom(end) if end > atoms.rest.high => above.push(end),
+                    Place::Atom(end) => below.push(end),
                     Place::Among(level) => among.push(level.clamp(levels[0], levels[LEVELS - 1])),
                 }
             }
@@ -108,7 +125,7 @@ pub(super) fn calibrate(
             let of_spread = |spread: &f64| {
                 let scaled =
                     around.iter().map(|value| atoms.rest.clamp(indexes[knot] + value * spread * factors[knot]));
-                [&ends[0][..], &scaled.collect::<Vec<_>>(), &ends[1]].concat()
+                [&below[..], &scaled.collect::<Vec<_>>(), &above].concat()
             };
             Ok(spreads.iter().map(of_spread).collect::<Vec<_>>())
         })
@@ -119,7 +136,8 @@ pub(super) fn calibrate(
         quantiles.chunks_mut(knots.len() * LEVELS).for_each(|table| pool_along_index(table, &knots));
     }
     (levels[0], levels[LEVELS - 1]) = (0.0, 1.0);
-    let (spread, is_whole) = ((spreads.len() > 1).then_some(noise.size), data.y.iter().all(|y| y.fract() == 0.0));
+    let spread = (spreads.len() > 1).then_some(noise.size);
+    let is_whole = data.y.iter().all(|y| y.fract() == 0.0);
     Bands { levels, indexes, quantiles, spread, spreads, is_whole }.checked(must_rise)
 }
 
@@ -141,7 +159,7 @@ struct Noise {
     size: Ensemble,
     /// Ascending.
     standardized: Vec<Residual>,
-    cells: Vec<(f64, Interval)>,
+    cells: Vec<Cell>,
     /// The independent observations that they are worth.
     count: f64,
 }
@@ -162,8 +180,10 @@ impl Noise {
 
         let cells = cells(data, &rows, &shares);
         let standardize = |equal: &[u32]| {
-            let (_, place) = cells[cells.partition_point(|&(index, _)| index < data.oriented(equal[0], 0))];
-            let (residual, root) = (data.y[equal[0] as usize], fitted.out_of_bag[equal[0] as usize]);
+            let index = data.oriented(equal[0], 0);
+            let place = cells[cells.partition_point(|cell| cell.index < index)].place;
+            let residual = data.y[equal[0] as usize];
+            let root = fitted.out_of_bag[equal[0] as usize];
             let weight = equal.iter().map(|&row| shares[row as usize]).sum();
             Residual { value: residual / usual / (root * root), weight, place }
         };
@@ -174,13 +194,14 @@ impl Noise {
 
     /// The quantiles of the standardized residuals near an `index`.
     fn quantiles(&self, index: f64, levels: &[f64]) -> Vec<f64> {
-        let (_, place) = self.cells[self.cells.partition_point(|cell| cell.0 < index).min(self.cells.len() - 1)];
+        let place = self.cells[self.cells.partition_point(|cell| cell.index < index).min(self.cells.len() - 1)].place;
         local_quantiles(&self.standardized, place.low.midpoint(place.high), self.count.max(1.0), levels)
     }
 
     /// Knots that span the spreads of the rows of `data`; and for each of the `indexes`, the size at a spread of 1.
     fn spreads_and_factors(&self, data: Data, indexes: &[f64], runtime: &Runtime) -> Result<(Vec<f64>, Vec<f64>)> {
-        let (middle, n_columns) = (indexes[indexes.len() / 2], data.shapes.len());
+        let middle = indexes[indexes.len() / 2];
+        let n_columns = data.shapes.len();
         let of_rows = spreads_at(&self.size, middle, data.matrix, n_columns, runtime)?;
         let Interval { low, high } = Interval::of(&of_rows);
         let mut spreads: Vec<f64> =
@@ -190,41 +211,41 @@ impl Noise {
         // The factors multiply, so any one row shows that of the index.
         let first = (0..of_rows.len() as u32).min_by(|&a, &b| data.compare_columns(a, b)).unwrap_or(0) as usize;
         let others = &data.matrix[first * n_columns..][1..n_columns];
-        let span = Interval { low: self.cells[0].0, high: self.cells[self.cells.len() - 1].0 };
+        let span = Interval { low: self.cells[0].index, high: self.cells[self.cells.len() - 1].index };
         let moved: Vec<f64> = indexes.iter().flat_map(|&index| [&[span.clamp(index)], others].concat()).collect();
         let roots = self.size.predict(&moved, runtime)?;
         Ok((spreads, roots.iter().map(|root| self.usual * root * root / of_rows[first]).collect()))
     }
 }
 
-/// Each distinct index of the sorted `rows`, with the share of the weight below it and the share that is no higher.
-fn cells(data: Data, rows: &[u32], shares: &[f64]) -> Vec<(f64, Interval)> {
+/// One for each distinct index of the sorted `rows`.
+fn cells(data: Data, rows: &[u32], shares: &[f64]) -> Vec<Cell> {
     let mut below = 0.0;
     let describe = |cell: &[u32]| {
         let low = below;
         below += cell.iter().map(|&row| shares[row as usize]).sum::<f64>();
-        (data.oriented(cell[0], 0), Interval { low, high: below })
+        Cell { index: data.oriented(cell[0], 0), place: Interval { low, high: below } }
     };
     rows.chunk_by(|&a, &b| data.oriented(a, 0) == data.oriented(b, 0)).map(describe).collect()
 }
 
-/// Some of the `cells`, each an index with its place in the weight. New rows may lie beyond them, within `range`.
-fn index_knots(cells: &[(f64, Interval)], range: Interval) -> Vec<(f64, f64)> {
+/// Knots at some of the `cells`. New rows may lie beyond them, within `range`.
+fn index_knots(cells: &[Cell], range: Interval) -> Vec<Knot> {
     let knot = |k: usize| {
         let share = (1.0 - (PI * k as f64 / (INDEX_KNOTS - 1) as f64).cos()) / 2.0;
-        let (index, place) = cells[cells.partition_point(|(_, place)| place.high < share).min(cells.len() - 1)];
-        (index, place.low.midpoint(place.high))
+        let Cell { index, place } = cells[cells.partition_point(|cell| cell.place.high < share).min(cells.len() - 1)];
+        Knot { index, place: place.low.midpoint(place.high) }
     };
-    let mut knots: Vec<(f64, f64)> = (0..INDEX_KNOTS).map(knot).collect();
-    knots.insert(0, (range.low.min(knots[0].0), knots[0].1));
-    knots.push((range.high, knots[INDEX_KNOTS].1));
-    knots.dedup_by(|next, last| next.0 <= last.0);
+    let mut knots: Vec<Knot> = (0..INDEX_KNOTS).map(knot).collect();
+    knots.insert(0, Knot { index: range.low.min(knots[0].index), place: knots[0].place });
+    knots.push(Knot { index: range.high, place: knots[INDEX_KNOTS].place });
+    knots.dedup_by(|next, last| next.index <= last.index);
     knots
 }
 
 /// Makes each level of a `table` rise with the index.
-fn pool_along_index(table: &mut [f64], knots: &[(f64, f64)]) {
-    let place = |k: usize| knots[k.min(knots.len() - 1)].1;
+fn pool_along_index(table: &mut [f64], knots: &[Knot]) {
+    let place = |k: usize| knots[k.min(knots.len() - 1)].place;
     let weights: Vec<f64> = (0..knots.len()).map(|k| place(k + 1) - place(k.max(1) - 1) + f64::EPSILON).collect();
     for level in 0..LEVELS {
         let mut curve: Vec<f64> = table[level..].iter().step_by(LEVELS).copied().collect();

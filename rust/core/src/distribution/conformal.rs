@@ -50,7 +50,8 @@ struct Ranked {
 impl Ranked {
     /// One observation has the weight `unit`. A heavier residual spans several ranks.
     fn new<'a>(residuals: impl Iterator<Item = &'a Residual>, unit: f64) -> Self {
-        let (mut levels, mut values, mut below) = (Vec::new(), Vec::new(), unit / 2.0);
+        let (mut levels, mut values) = (Vec::new(), Vec::new());
+        let mut below = unit / 2.0;
         for &Residual { value, weight, .. } in residuals {
             levels.extend([below + weight.min(unit) / 2.0, below + weight - weight.min(unit) / 2.0]);
             values.extend([value; 2]);
@@ -62,8 +63,10 @@ impl Ranked {
 
     /// Beyond the residuals the tail is exponential, at the rate that the outermost √n show.
     fn quantile(&self, level: f64) -> f64 {
-        let (Self { levels, values }, len) = (self, self.values.len());
-        let (next, n_outer) = (levels.partition_point(|&other| other < level), (2 * (len / 2).isqrt() + 1).min(len));
+        let Self { levels, values } = self;
+        let len = self.values.len();
+        let next = levels.partition_point(|&other| other < level);
+        let n_outer = (2 * (len / 2).isqrt() + 1).min(len);
         let extend = |outer: &[f64], end: f64, inner: f64, ratio: f64| {
             let excess = outer.iter().map(|value| value - inner).sum::<f64>() / (n_outer - 1) as f64;
             end + excess * ratio.ln()
@@ -71,12 +74,8 @@ impl Ranked {
         if next == 0 {
             extend(&values[..n_outer], values[0], values[n_outer - 1], levels[0] / level)
         } else if next == len {
-            extend(
-                &values[len - n_outer..],
-                values[len - 1],
-                values[len - n_outer],
-                (1.0 - levels[len - 1]) / (1.0 - level),
-            )
+            let ratio = (1.0 - levels[len - 1]) / (1.0 - level);
+            extend(&values[len - n_outer..], values[len - 1], values[len - n_outer], ratio)
         } else {
             let along = (level - levels[next - 1]) / (levels[next] - levels[next - 1]);
             values[next - 1] + along * (values[next] - values[next - 1])

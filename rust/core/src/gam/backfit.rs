@@ -6,10 +6,10 @@ use nalgebra::{DMatrix, DVector};
 
 use super::bend::Bend;
 use super::feature::Feature;
+use super::linearized::Linearized;
 use super::quadratic::Quadratic;
 use super::settings::*;
 use super::smoother::{Equations, Estimate};
-use super::linearized::Linearized;
 use super::working::WorkingLoss;
 use crate::{Result, Workers};
 
@@ -190,7 +190,8 @@ impl Backfit {
             features.iter().zip(equations).zip(&mut self.estimates).zip(noises)
         {
             workers.check()?;
-            let (mut moments, mut changes) = (feature.sum_by_bin(&problem.gradients), estimate.effects.clone());
+            let mut moments = feature.sum_by_bin(&problem.gradients);
+            let mut changes = estimate.effects.clone();
             let mut unexplained = -moments.iter().sum::<f64>();
             for ((moment, weight), effect) in moments.iter_mut().zip(&equations.weights).zip(&estimate.effects) {
                 *moment = weight * effect - *moment;
@@ -226,7 +227,8 @@ impl Backfit {
             let roots: Vec<f64> = hessians.iter().map(|hessian| hessian.sqrt()).collect();
             terms.fill(0.0);
             for (j, &k) in active.iter().enumerate() {
-                let (effects, bins) = (&self.estimates[k].effects, &features[k].bin_of_sample[block * BLOCK..]);
+                let effects = &self.estimates[k].effects;
+                let bins = &features[k].bin_of_sample[block * BLOCK..];
                 let mut moment = 0.0;
                 for (((term, &bin), root), gradient) in
                     terms.column_mut(j).iter_mut().zip(bins).zip(&roots).zip(gradients)
@@ -253,11 +255,9 @@ impl Backfit {
         let Some(factors) = Quadratic::new(gram, is_bounded, vec![false; size]).solve(&moments) else { return };
 
         self.intercept += factors[size - 1];
-        problem
-            .gradients
-            .iter_mut()
-            .zip(&problem.hessians)
-            .for_each(|(gradient, hessian)| *gradient += hessian * factors[size - 1]);
+        for (gradient, hessian) in problem.gradients.iter_mut().zip(&problem.hessians) {
+            *gradient += hessian * factors[size - 1];
+        }
         for (&k, factor) in active.iter().zip(&factors) {
             let samples = problem.gradients.iter_mut().zip(&problem.hessians).zip(&features[k].bin_of_sample);
             let effects = &self.estimates[k].effects;
@@ -273,15 +273,16 @@ impl Backfit {
 fn evidence_for(feature: &Feature, problem: &Linearized) -> f64 {
     let largest = problem.gradients.iter().fold(f64::MIN_POSITIVE, |largest, gradient| gradient.abs().max(largest));
     let sums_of = |power| {
-        feature
-            .sum_by_bin(&problem.gradients.iter().map(|gradient| (gradient / largest).powi(power)).collect::<Vec<_>>())
+        let powers: Vec<f64> = problem.gradients.iter().map(|gradient| (gradient / largest).powi(power)).collect();
+        feature.sum_by_bin(&powers)
     };
-    let ([first, second, fourth], weights) = ([1, 2, 4].map(sums_of), feature.sum_by_bin(&problem.hessians));
+    let [first, second, fourth] = [1, 2, 4].map(sums_of);
+    let weights = feature.sum_by_bin(&problem.hessians);
     let total: f64 = weights.iter().sum();
     let bins = || (0..weights.len()).filter(|&bin| weights[bin] > 0.0).map(|bin| (bin, total / weights[bin]));
     let products: f64 = bins().map(|(bin, factor)| factor * (first[bin].powi(2) - second[bin])).sum();
-    products
-        / bins().map(|(bin, factor)| 2.0 * factor.powi(2) * (second[bin].powi(2) - fourth[bin])).sum::<f64>().sqrt()
+    let variance: f64 = bins().map(|(bin, factor)| 2.0 * factor.powi(2) * (second[bin].powi(2) - fourth[bin])).sum();
+    products / variance.sqrt()
 }
 
 #[cfg(test)]

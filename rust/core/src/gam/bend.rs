@@ -4,9 +4,9 @@
 //! multiply. Its mean slope is held at 1, since a steeper one would undo the shrinkage of the terms.
 
 use super::bins::Bins;
+use super::linearized::Linearized;
 use super::settings::{MIN_SLOPE, SEGMENTS};
 use super::smoother::{Penalties, Smoother};
-use super::linearized::Linearized;
 use super::working::WorkingLoss;
 use crate::Result;
 use crate::loss::Interval;
@@ -34,9 +34,11 @@ struct Segment {
     /// The predictor at the lowest score.
     predictor: f64,
     slope: f64,
-    /// The slope, smoothed so that it does not jump at a knot, where rounding would decide the side of a sample:
-    /// at the lowest score, and its own slope.
-    smoothed: [f64; 2],
+    /// The slope at the lowest score, smoothed so that it does not jump at a knot, where rounding would decide the
+    /// side of a sample.
+    smoothed_slope: f64,
+    /// How fast the smoothed slope changes with the score.
+    curvature: f64,
 }
 
 impl Bend {
@@ -48,15 +50,12 @@ impl Bend {
     fn new(knots: &[f64], slopes: &[f64], penalties: Penalties) -> Self {
         let mut next = 0.0;
         let segment = |(k, &slope): (usize, &f64)| {
-            let (scores, predictor) = (Interval { low: knots[k], high: knots[k + 1] }, next);
+            let scores = Interval { low: knots[k], high: knots[k + 1] };
+            let predictor = next;
             let (before, after) = (slopes[k.max(1) - 1], slopes[(k + 1).min(slopes.len() - 1)]);
             next += slope * (scores.high - scores.low);
-            Segment {
-                scores,
-                predictor,
-                slope,
-                smoothed: [slope.midpoint(before), (after - before) / 2.0 / (scores.high - scores.low)],
-            }
+            let curvature = (after - before) / 2.0 / (scores.high - scores.low);
+            Segment { scores, predictor, slope, smoothed_slope: slope.midpoint(before), curvature }
         };
         let cells_per_score = CELLS as f64 / (knots[slopes.len()] - knots[0]);
         let first_in = |cell: usize| locate(knots, knots[0] + cell as f64 / cells_per_score).0 as u8;
@@ -76,8 +75,8 @@ impl Bend {
         while number + 1 < self.segments.len() && score > self.segments[number].scores.high {
             number += 1;
         }
-        let Segment { scores, predictor, slope, smoothed } = self.segments[number];
-        (predictor + slope * (score - scores.low), smoothed[0] + smoothed[1] * (scores.clamp(score) - scores.low))
+        let Segment { scores, predictor, slope, smoothed_slope, curvature } = self.segments[number];
+        (predictor + slope * (score - scores.low), smoothed_slope + curvature * (scores.clamp(score) - scores.low))
     }
 
     pub fn predictors(&self, scores: &[f64]) -> Vec<f64> {
@@ -129,8 +128,8 @@ impl Bend {
         let sum = |term: &dyn Fn(usize) -> f64| (0..centers.len()).map(|bin| weights[bin] * term(bin)).sum::<f64>();
         let total = sum(&|_| 1.0);
         let middle = sum(&|bin| centers[bin]) / total;
-        let gain =
-            sum(&|bin| (centers[bin] - middle) * estimate.effects[bin]) / sum(&|bin| (centers[bin] - middle).powi(2));
+        let covariance = sum(&|bin| (centers[bin] - middle) * estimate.effects[bin]);
+        let gain = covariance / sum(&|bin| (centers[bin] - middle).powi(2));
         if gain > MIN_SLOPE {
             let Curve { knots, values } = smoother.to_curve(&estimate);
             let slope = |k: usize| ((values[k] - values[k - 1]) / (knots[k] - knots[k - 1]) / gain).max(MIN_SLOPE);

@@ -40,7 +40,8 @@ impl WorkingLoss<'_> {
         for (((hessian, gradient), &predictor), weight) in cases {
             // A fit that is held at a limit gains nothing by pressing on it.
             let is_at_limit = (predictor <= low) & (*gradient > 0.0) | (predictor >= high) & (*gradient < 0.0);
-            (*hessian, *gradient) = (*hessian * weight, if is_at_limit { 0.0 } else { *gradient * weight });
+            *hessian *= weight;
+            *gradient = if is_at_limit { 0.0 } else { *gradient * weight };
         }
         Ok(problem)
     }
@@ -49,8 +50,8 @@ impl WorkingLoss<'_> {
     fn fisher_scoring(&self, loss: &dyn Loss, fits: &[f64], y: &[f64]) -> Linearized {
         let InverseLink { link, unit, .. } = self.inverse_link;
         let residual = |(&t, &y): (&f64, &f64)| ((t - y) / (unit * link.inverse_slope(t))).clamp(-FARTHEST, FARTHEST);
-        let (mut gradients, mut hessians): (Vec<f64>, _) =
-            (fits.iter().zip(y).map(residual).collect(), vec![1.0; y.len()]);
+        let mut gradients: Vec<f64> = fits.iter().zip(y).map(residual).collect();
+        let mut hessians = vec![1.0; y.len()];
         if link != Link::Identity {
             let usual = loss.fisher_weight(self.usual_fit).unwrap_or(1.0);
             for ((gradient, hessian), (&t, y)) in gradients.iter_mut().zip(&mut hessians).zip(fits.iter().zip(y)) {
@@ -81,8 +82,8 @@ impl WorkingLoss<'_> {
         for ((hessian, gradient), residual) in hessians.iter_mut().zip(&mut gradients).zip(residuals()) {
             let distance = (residual.abs().max(nearest) / unit).clamp(1.0 / FARTHEST, FARTHEST);
             let steeper = (hessian.abs().max(gradient.abs()) / self.usual_slope).min(FARTHEST);
-            (*hessian, *gradient) =
-                (stiffness * steeper / distance, (*gradient / self.usual_slope).clamp(-FARTHEST, FARTHEST));
+            *hessian = stiffness * steeper / distance;
+            *gradient = (*gradient / self.usual_slope).clamp(-FARTHEST, FARTHEST);
         }
         if let Objective::Batch(_) = self.objective {
             // A logistic loss bends far from its own best fit, and there the secant is much too shallow.

@@ -25,6 +25,12 @@ pub(crate) struct Smoother {
     pub is_monotone: bool,
 }
 
+/// An amount for each of a term's two penalties.
+struct PerPenalty {
+    bending: f64,
+    shrinking: f64,
+}
+
 /// The weights of a term's penalties, in samples' worth.
 #[derive(Clone, Copy)]
 pub(crate) struct Penalties {
@@ -130,15 +136,15 @@ impl Smoother {
 
     /// The penalty on the present fit.
     pub fn penalty(&self, estimate: &Estimate) -> f64 {
-        let [bent, size] = self.roughness(estimate);
-        estimate.penalties.bending * bent + estimate.penalties.shrinking * size
+        let roughness = self.roughness(estimate);
+        estimate.penalties.bending * roughness.bending + estimate.penalties.shrinking * roughness.shrinking
     }
 
     /// What each of the two penalties measures.
-    fn roughness(&self, Estimate { rises, effects, .. }: &Estimate) -> [f64; 2] {
+    fn roughness(&self, Estimate { rises, effects, .. }: &Estimate) -> PerPenalty {
         match &self.spline {
-            Some(spline) => [(&spline.bends * rises).dot(rises), rises.sum().powi(2)],
-            None => [0.0, effects.iter().map(|effect| effect * effect).sum()],
+            Some(spline) => PerPenalty { bending: (&spline.bends * rises).dot(rises), shrinking: rises.sum().powi(2) },
+            None => PerPenalty { bending: 0.0, shrinking: effects.iter().map(|effect| effect * effect).sum() },
         }
     }
 
@@ -151,21 +157,27 @@ impl Smoother {
                 let Some(factor) = quadratic.gram().clone().cholesky() else { return 0.0 };
                 let covariance: DMatrix<f64> = factor.inverse();
                 let n_bends = (spline.n_rises() - 1) as f64;
-                [n_bends - bending * covariance.dot(&spline.bends), 1.0 - shrinking * covariance.sum()]
+                PerPenalty {
+                    bending: n_bends - bending * covariance.dot(&spline.bends),
+                    shrinking: 1.0 - shrinking * covariance.sum(),
+                }
             }
-            _ => [0.0, equations.weights.iter().map(|weight| weight / (weight + shrinking)).sum()],
+            _ => PerPenalty {
+                bending: 0.0,
+                shrinking: equations.weights.iter().map(|weight| weight / (weight + shrinking)).sum(),
+            },
         };
         let roughness = self.roughness(estimate);
-        let revised = |k: usize, present: f64, first: f64| {
+        let revised = |degrees: f64, roughness: f64, present: f64, first: f64| {
             // With nothing to measure the ratio is NaN, and the penalty takes its largest step up.
-            let wanted = (noise * degrees[k].abs() / roughness[k].abs()).min(present * PENALTY_STEP);
+            let wanted = (noise * degrees.abs() / roughness.abs()).min(present * PENALTY_STEP);
             wanted.max(present / PENALTY_STEP).clamp(first / PENALTY_RANGE, first * PENALTY_RANGE)
         };
         estimate.penalties = Penalties {
-            bending: revised(0, bending, FIRST_BENDING),
-            shrinking: revised(1, shrinking, Penalties::FIRST.shrinking),
+            bending: revised(degrees.bending, roughness.bending, bending, FIRST_BENDING),
+            shrinking: revised(degrees.shrinking, roughness.shrinking, shrinking, Penalties::FIRST.shrinking),
         };
-        degrees[0] + degrees[1]
+        degrees.bending + degrees.shrinking
     }
 
     /// The fit as a function of the binned values. There is one bin at least.

@@ -85,7 +85,8 @@ impl<'a> WorkingLoss<'a> {
             }
         };
         let span = Interval::spanning(own_fits.iter().map(|&fit| bounds.clamp(fit)));
-        let (center, n_effective) = (span.clamp(center), effective_count(&weights));
+        let center = span.clamp(center);
+        let n_effective = effective_count(&weights);
         let share = (FEW_SAMPLES as f64 / n_effective).min(0.5);
         let inside = |end: f64, other: f64| {
             // Where a user's loss has its poles is unknown, but they cannot be anywhere except at the bounds.
@@ -99,7 +100,8 @@ impl<'a> WorkingLoss<'a> {
         let origin = link.apply(center);
         let [low, high] =
             [range.low, range.high].map(|end| ((link.apply(end) - origin) / unit).clamp(-FARTHEST, FARTHEST));
-        let (inverse_link, limits) = (InverseLink { link, origin, unit, range }, Interval { low, high });
+        let inverse_link = InverseLink { link, origin, unit, range };
+        let limits = Interval { low, high };
         let has_logs = link == Link::Log && y.iter().all(|&y| y > 0.0);
         let usual_slope = typical(slopes(objective, &vec![center; y.len()], &y)?.into_iter());
         Ok(Self {
@@ -139,7 +141,8 @@ impl<'a> WorkingLoss<'a> {
         if link == Link::Identity {
             return Ok(loss);
         }
-        (loss.y, loss.offsets) = (samples.iter().map(|sample| sample.y).collect(), offsets);
+        loss.y = samples.iter().map(|sample| sample.y).collect();
+        loss.offsets = offsets;
         let zeros = vec![0.0; loss.len()];
         if !loss.is_settled() {
             loss.move_origin(loss.balancing_shift(&zeros, loss.inverse_link, loss.limits, workers)?);
