@@ -94,3 +94,15 @@ def test_extreme_scales_are_refused():
         girp.trend_test(range(9), np.arange(9) * 1e-200)
     with pytest.raises(ValueError, match="at most 1e"):
         girp.fit([0], [0.5], "bernoulli", sample_weight=1e15).interval([0])
+
+
+@pytest.mark.parametrize("loss", ["bernoulli", "poisson"])
+def test_fractions_of_an_event_are_not_rounded_away(loss):
+    x = np.arange(50)
+    assert girp.trend_test(x, 0.01 + 0.001 * x, loss, sample_weight=1 + x % 3).pvalue == 0.001
+
+
+def test_declared_trials_are_shuffled_with_a_warning_if_they_scatter():
+    with pytest.warns(UserWarning, match="overdispersed"):
+        test = girp.trend_test(range(4), [0.1, 0.5, 0.3, 0.8], "bernoulli", sample_weight=100, weight_type="frequency")
+    assert test.pvalue == 0.001

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from girp import _core
-from girp._base.observations import MAX_COUNT, are_whole
+from girp._base.observations import MAX_COUNT, Observations, are_whole
 from girp._base.problem import Problem
 from girp._base.progress import Job, Report, reporting
+from girp._base.warnings import warn
 from girp._inputs.features import is_auto
 from girp._inputs.options import EVERYWHERE, read_count, read_seed
 from girp._inputs.table import open_table
@@ -21,6 +22,8 @@ from girp._typing import Floats, TableLike
 
 # A frequency table is expanded to its rows, if they are no more than this.
 _MAX_EXPANDED = 10_000_000
+# Events that are no whole numbers are rounded, if that moves no more than this share of them.
+_ROUNDED_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -142,14 +145,14 @@ def _choose_shuffles(problem: Problem, fits: Floats) -> tuple[Problem, list[str]
     if np.all(weights == 1) or y.ndim > 1 or observations.declared == "relative":
         return problem, ["rows"]
     unit = observations.event_unit
-    has_events = unit == "exposure" or (unit == "trials" and are_whole(weights))
-    if unit and has_events and not _core.is_overdispersed(unit, y, weights, fits):
+    if unit and _may_shuffle_events(observations, unit, fits):
         with np.errstate(over="ignore"):
             if np.sum(y * weights if unit == "exposure" else weights) > MAX_COUNT:
                 advice = 'if it is no count, pass weight_type="relative"'
                 raise ValueError(f"sample_weight gives over {MAX_COUNT:.0e} trials or events; {advice}")
-        weights = weights if unit == "exposure" else weights.round()
-        return problem.with_rows(y=np.round(y * weights) / weights, weights=weights), [unit]
+        sizes = weights if unit == "exposure" else weights.round().clip(1)
+        events = np.round(y * weights) if unit == "exposure" else np.round(y * weights).clip(max=sizes)
+        return problem.with_rows(y=events / sizes, weights=sizes), [unit]
     reading = observations.reading
     if reading.weight_type == "frequency" and (unit is None or are_whole(y)):
         observations.warn_if_in_doubt()
@@ -159,3 +162,23 @@ def _choose_shuffles(problem: Problem, fits: Floats) -> tuple[Problem, list[str]
         if observations.declared:
             raise ValueError(f'weight_type="frequency" needs whole weights that sum to at most {_MAX_EXPANDED:,}')
     return problem, ["rows", "residuals"] if type(problem.loss) is Squared and np.ptp(weights) else ["rows"]
+
+
+def _may_shuffle_events(observations: Observations, unit: str, fits: Floats) -> bool:
+    """Return whether the rows are counts of events that scatter as if each fell on its own."""
+    y, weights = observations.y, observations.weights
+    with np.errstate(all="ignore"):
+        events = y * weights
+        rarer = events.sum() if unit == "exposure" else min(events.sum(), (weights - events).sum())
+        if not np.abs(events - events.round()).sum() <= _ROUNDED_SHARE * rarer:
+            return False
+    if not _core.is_overdispersed(unit, y, weights, fits):
+        return True
+    # Whole responses with whole weights are a frequency table, whose rows are shuffled instead.
+    if observations.declared is None or (are_whole(y) and are_whole(weights)):
+        return False
+    warn(
+        f'the rows are overdispersed: they scatter more than their {unit} can explain. With weight_type="frequency" '
+        "single events are shuffled all the same, so the p-value may be too small. Without it, whole rows are."
+    )
+    return True

@@ -171,3 +171,34 @@ def test_directions_and_terms_see_past_an_offset(rng, loss):
     model = girp.fit_ensemble(x, y, loss, offset=offset, monotonic_cst="auto", bounds=(0, 50), n_bags=2)
     assert model.monotonic_cst.tolist() == [-1]
     assert model.terms()["weight"].sum() == pytest.approx(4000)
+
+
+@pytest.mark.parametrize("weights", [lambda rng: rng.integers(1, 6, 300), lambda rng: np.full(300, 2)])
+def test_a_poll_whose_rows_meet_by_chance_is_no_frequency_table(rng, weights):
+    X, y = rng.integers(0, [50, 5, 4], (300, 3)), rng.integers(11, size=300)
+    assert girp.fit_ensemble(X, y, sample_weight=weights(rng), n_bags=2).weight_type == "relative"
+
+
+@pytest.mark.parametrize("by_groups", [False, True])
+def test_a_noisy_series_is_not_memorised(rng, by_groups):
+    """Either its events are no whole numbers, or its groups say that each day's noise is its own."""
+    days, weights = np.arange(200), rng.uniform(0.5, 1.5, 200)
+    amounts = rng.gamma(2, 200 + 3 * days)
+    y, groups = (np.round(amounts * weights) / weights, days) if by_groups else (amounts, None)
+    model = girp.fit_ensemble(days, y, "poisson", sample_weight=weights, groups=groups, monotonic_cst=0)
+    assert np.std(model.predict(days) - 6 * days) < 150
+
+
+def test_counts_over_equal_exposures_are_evidence():
+    x, counts, offset = np.arange(4), [10, 20, 30, 100], np.log(1e4)
+    assert_allclose(girp.fit_ensemble(x, counts, "poisson", offset=offset).predict(x, offset=offset), counts, rtol=0.25)
+
+
+def test_shares_at_many_uneven_doses_raise_the_question(rng):
+    with pytest.warns(UserWarning, match='weight_type="frequency"'):
+        girp.fit_ensemble(np.geomspace(1, 1e3, 60), rng.binomial(1000, 0.1, 60) / 1000, "bernoulli", sample_weight=1000)
+
+
+def test_replicates_of_a_rare_event_all_count_in_the_limits():
+    low, high = girp.fit(np.arange(100).repeat(20), np.arange(2000) % 250 == 0).interval([50])
+    assert -0.01 < low[0] < 0.004 < high[0] < 0.02

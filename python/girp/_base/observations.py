@@ -68,11 +68,15 @@ class Observations:
         return self.reading.supported_fits(self, loss.domain, loss._traits.event_unit is not None)
 
     def without_copies(self) -> Self:
-        """Keep the heaviest of each set of rows that share one observation. All must have a weight."""
-        copies = np.flatnonzero(self.reading.counts < 1)
-        copies = copies[np.argsort(-self.weights[copies])]
-        _, firsts = np.unique(np.column_stack([self.matrix[copies], self.y[copies]]), axis=0, return_index=True)
-        return self.take(np.r_[np.flatnonzero(self.reading.counts >= 1), copies[firsts]])
+        """Keep the heaviest of each set of copies whose response no other row has. All rows must have a weight.
+
+        Dropping copies of a common response, such as zero, would shift the mean.
+        """
+        _, responses = np.unique(self.y, return_inverse=True)
+        is_copy = (self.reading.counts < 1) & (np.bincount(responses, self.reading.counts)[responses].round() == 1)
+        copies = np.flatnonzero(is_copy)[np.argsort(-self.weights[is_copy])]
+        _, firsts = np.unique(responses[copies], return_index=True)
+        return self.take(np.r_[np.flatnonzero(~is_copy), copies[firsts]])
 
     def take(self, rows: AnyArray) -> Self:
         return replace(

@@ -10,6 +10,8 @@ const NEARLY_ALL: f64 = 0.9;
 const FEW_REPEATS: usize = 3;
 /// A grid holds at least this share of the combinations of its values. Age by duration, a triangle, holds half.
 const FILLED: f64 = 0.5;
+/// In a tabulation most distinct rows share their cell with another, which leaves at most so many cells for each.
+const CELLS_PER_TABULATED_ROW: f64 = 0.75;
 /// A number with no more values than this takes only those. One with more may take any at their closest spacing.
 const FEW_LEVELS: usize = 50;
 
@@ -32,6 +34,8 @@ pub(super) struct Layout {
     pub has_lone_rows: bool,
     /// Whether new rows will fall in the same cells: they fill a grid, or in a coarse table a label names them.
     is_closed: bool,
+    /// Whether the table is one number with many values, such as a day. Its rows may be cells, or a noisy series.
+    pub is_series: bool,
     /// Whether the distinct rows cross cells with responses, both of which recur, and are hardly repeated.
     pub is_tabulated: bool,
 }
@@ -44,8 +48,9 @@ impl Layout {
         let tell_rows_apart = |n_kinds: usize| n_kinds as f64 >= NEARLY_ALL * runs.len() as f64;
         let n_rows: usize = runs.iter().map(|rows| rows.len()).sum();
         let has_lone_rows = runs.len() <= FEW_REPEATS * cells.len();
-        let is_tabulated =
-            !tell_rows_apart(cells.len()) && n_rows <= FEW_REPEATS * runs.len() && do_responses_recur(data, runs);
+        let do_cells_recur = cells.len() as f64 <= CELLS_PER_TABULATED_ROW * runs.len() as f64;
+        let is_tabulated = do_cells_recur && n_rows <= FEW_REPEATS * runs.len() && do_responses_recur(data, runs);
+        let is_series = cells.len() > FEW_LEVELS && data.shapes.len() == 1 && data.shapes[0] != Shape::Category;
 
         let is_coarse = !tell_rows_apart(count_numeric_points(data, &cells, workers));
         let is_grid = fill_a_grid(data, &cells);
@@ -59,7 +64,7 @@ impl Layout {
             (false, true) => Grain::Grid,
             (false, false) => Grain::Fine,
         };
-        Self { grain, has_lone_rows, is_closed, is_tabulated }
+        Self { grain, has_lone_rows, is_closed, is_series, is_tabulated }
     }
 
     /// Whether each row may sum up a cell in which new rows will fall too.

@@ -10,8 +10,12 @@ use crate::{Result, Runtime};
 
 /// A model that rests on fewer observations than this is much shrunk, and one of them has a say in all of it.
 const FEW_OBSERVATIONS: f64 = 50.0;
-/// Copies that hold more than this share of the weight would decide a validation alone.
-const PILE_SHARE: f64 = 0.1;
+/// A sample with more than this share of the sum of squared weights would decide a validation alone.
+const DECISIVE: f64 = 0.25;
+/// Counts that are no larger than this on average are not worth the risk of reading class weights as counts.
+const SMALL_COUNT: f64 = 3.0;
+/// Events that are no whole numbers lie a quarter from one on average. Those of rounded shares lie within this.
+const NEARLY_WHOLE: f64 = 0.15;
 /// A reading matters if it changes the evidence by this factor.
 const TENFOLD: f64 = 10.0;
 /// A whole number that was stored in single precision, or multiplied back, is this near to one.
@@ -53,7 +57,7 @@ pub fn read(data: Data, declared: Option<WeightType>, unit: Option<EventUnit>, r
         let rows = data.sorted_rows(workers)?;
         let runs = data.runs(&rows);
         let is_unweighted = rows.iter().all(|&row| data.weights[row as usize] == 1.0);
-        let unit = unit.filter(|&unit| declared != Some(WeightType::Relative) && sums_up_events(&data, &rows, unit));
+        let unit = unit.filter(|&unit| sums_up_events(&data, &rows, declared, unit));
         if is_unweighted && unit.is_none() && runs.len() == rows.len() {
             let weight_type = declared.unwrap_or(WeightType::Frequency);
             return Ok(Reading { weight_type, counts: data.weights.to_vec(), summary_of: None, doubt: None });
@@ -62,7 +66,7 @@ pub fn read(data: Data, declared: Option<WeightType>, unit: Option<EventUnit>, r
         Ok(match (declared, unit) {
             (Some(WeightType::Frequency), _) => table.read_as_declared_counts(unit),
             (Some(WeightType::Relative), _) => table.read_as_rows(WeightType::Relative),
-            (None, Some(unit)) => table.with_doubt(table.read_as_events(unit)),
+            (None, Some(unit)) => table.read_as_events(unit),
             (None, None) if is_unweighted => table.with_doubt(table.read_as_rows(WeightType::Frequency)),
             (None, None) => {
                 table.read_as_tabulation().unwrap_or_else(|| table.with_doubt(table.read_as_rows(WeightType::Relative)))
@@ -96,8 +100,10 @@ impl Table<'_> {
         let are_whole = self.weights().all(|weight| (weight - weight.round()).abs() <= ROUNDING * weight);
         let n_repeats = self.rows.len() - self.runs.len();
         let is_listed_once = n_repeats as f64 <= (self.rows.len() as f64 / FEW_OBSERVATIONS).ceil();
-        (self.layout.is_tabulated && (are_whole || is_listed_once)).then(|| {
-            let one_observation = self.weights().fold(1.0, f64::min);
+        let one_observation = self.weights().fold(1.0, f64::min);
+        let are_large = self.weights().sum::<f64>() > SMALL_COUNT * one_observation * self.rows.len() as f64;
+        let is_likely = are_whole && is_listed_once || are_large && (are_whole || is_listed_once);
+        (self.layout.is_tabulated && is_likely).then(|| {
             let counts = self.data.weights.iter().map(|weight| (weight / one_observation).min(f64::MAX)).collect();
             let doubt = (!are_whole || !is_listed_once).then_some(Doubt::Overcounted);
             Reading { weight_type: WeightType::Frequency, counts, summary_of: None, doubt }
@@ -107,11 +113,18 @@ impl Table<'_> {
     /// Shares and rates are divided into their events only where no other rows could check them.
     fn read_as_events(&self, unit: EventUnit) -> Reading {
         let events = self.read_as_declared_counts(Some(unit));
-        if self.layout.has_summaries() {
+        if self.layout.has_summaries() && (!self.layout.is_series || self.has_whole_events()) {
             return events;
         }
         let (counts, has_piles) = self.count_rows(&events.counts);
-        Reading { counts, summary_of: has_piles.then_some(unit), ..events }
+        let reading = Reading { counts, summary_of: has_piles.then_some(unit), ..events };
+        let is_scant = self.is_scant(&reading) || self.layout.is_series && self.layout.has_lone_rows;
+        Reading { doubt: (is_scant && self.could_be_many(&reading)).then_some(Doubt::Undercounted), ..reading }
+    }
+
+    fn has_whole_events(&self) -> bool {
+        let events = self.rows.iter().map(|&row| self.data.y[row as usize] * self.data.weights[row as usize]);
+        events.map(|events| (events - events.round()).abs()).sum::<f64>() <= NEARLY_WHOLE * self.rows.len() as f64
     }
 
     fn read_as_rows(&self, weight_type: WeightType) -> Reading {
@@ -122,16 +135,15 @@ impl Table<'_> {
     /// In a coarse table each row is one observation. In any other, equal rows are copies of one, unless they are a
     /// *pile*, which is divided into its `contents`. Also returns whether there is a pile.
     fn count_rows(&self, contents: &[f64]) -> (Vec<f64>, bool) {
-        let pile_share = match self.layout.grain {
-            Grain::Coarse => return (vec![1.0; contents.len()], false),
-            Grain::Grid => 1.0 / FEW_OBSERVATIONS,
-            Grain::Fine => PILE_SHARE,
-        };
+        if self.layout.grain == Grain::Coarse {
+            return (vec![1.0; contents.len()], false);
+        }
         let samples = self.data.samples(self.runs);
-        let total: f64 = samples.iter().map(|sample| sample.weight).sum();
+        let least_pile = self.least_pile(samples.iter().map(|sample| sample.weight).collect());
+        let least_contents = if self.layout.grain == Grain::Grid { 2.0 } else { TENFOLD };
         let (mut counts, mut has_piles) = (contents.to_vec(), false);
         for (&rows, sample) in self.runs.iter().zip(samples) {
-            if sample.weight > pile_share * total && sum_over(rows, contents) >= TENFOLD {
+            if sample.weight >= least_pile && sum_over(rows, contents) >= least_contents {
                 has_piles = true;
                 continue;
             }
@@ -143,23 +155,50 @@ impl Table<'_> {
         (counts, has_piles)
     }
 
-    /// Doubts a reading that leaves little to learn from, if as frequencies the weights would be far more evidence.
+    /// The least of these `weights` that makes a pile: on a grid, that of a cell among few; and otherwise one that
+    /// would decide the validation once the heavier ones are divided.
+    fn least_pile(&self, mut weights: Vec<f64>) -> f64 {
+        if self.layout.grain == Grain::Grid {
+            return weights.iter().sum::<f64>() / FEW_OBSERVATIONS;
+        }
+        weights.sort_unstable_by(f64::total_cmp);
+        let (mut squares, mut least) = (0.0, f64::INFINITY);
+        for weight in weights {
+            squares += weight * weight;
+            least = if weight * weight > DECISIVE * squares { least.min(weight) } else { f64::INFINITY };
+        }
+        least
+    }
+
     fn with_doubt(&self, reading: Reading) -> Reading {
+        let is_in_doubt = self.is_scant(&reading) && self.could_be_many(&reading);
+        Reading { doubt: is_in_doubt.then_some(Doubt::Undercounted), ..reading }
+    }
+
+    /// Whether a reading leaves little to learn from.
+    fn is_scant(&self, reading: &Reading) -> bool {
         let observations = Observations { data: self.data, counts: &reading.counts, summary_of: None, groups: None };
         let are_few = self.layout.has_lone_rows && observations.effective_count(self.rows) < FEW_OBSERVATIONS;
-        let is_scant = reading.summary_of.is_none() && (are_few || self.layout.has_summaries());
-        let could_be_many = self.weights().sum::<f64>() > TENFOLD * sum_over(self.rows, &reading.counts);
-        Reading { doubt: (is_scant && could_be_many).then_some(Doubt::Undercounted), ..reading }
+        are_few || self.layout.has_summaries()
+    }
+
+    /// Whether, as frequencies, the weights would be far more evidence.
+    fn could_be_many(&self, reading: &Reading) -> bool {
+        self.weights().sum::<f64>() > TENFOLD * sum_over(self.rows, &reading.counts)
     }
 }
 
 /// Whether the responses are shares or rates over their weights, or else counts over the exposures in their offsets.
-fn sums_up_events(data: &Data, rows: &[u32], unit: EventUnit) -> bool {
-    if rows.iter().any(|&row| data.weights[row as usize] != 1.0) {
-        return rows.iter().any(|&row| data.y[row as usize].fract() != 0.0);
+fn sums_up_events(data: &Data, rows: &[u32], declared: Option<WeightType>, unit: EventUnit) -> bool {
+    let has_exposures = unit == EventUnit::Exposure && data.offsets.is_some_and(|offsets| !offsets.are_neutral());
+    let is_weighted = rows.iter().any(|&row| data.weights[row as usize] != 1.0);
+    let has_fractions = || rows.iter().any(|&row| data.y[row as usize].fract() != 0.0);
+    match declared {
+        Some(WeightType::Relative) => false,
+        Some(WeightType::Frequency) if has_exposures => true,
+        _ if is_weighted => has_fractions(),
+        _ => has_exposures,
     }
-    let vary = |values: &[f64]| rows.iter().any(|&row| values[row as usize] != values[rows[0] as usize]);
-    unit == EventUnit::Exposure && data.offsets.is_some_and(|offsets| vary(offsets.values))
 }
 
 /// The trials of each row. Exposure has no unit of its own, so it counts as the events seen or expected in it.
@@ -207,18 +246,19 @@ mod tests {
 
     #[test]
     fn a_frequency_table_is_counted_and_a_rescaled_one_is_doubted() {
-        let mut table = Table::line(&[0.0, 0.0, 1.0, 1.0], &[0.0, 1.0, 0.0, 1.0], &[3.0, 1.0, 1.0, 3.0]);
-        assert_eq!(total(&table, None, None), (8.0, None));
+        let mut table = Table::line(&[0.0, 0.0, 1.0, 1.0], &[0.0, 1.0, 0.0, 1.0], &[7.0, 1.0, 1.0, 7.0]);
+        assert_eq!(total(&table, None, None), (16.0, None));
         assert_eq!(total(&table, Some(WeightType::Relative), None), (4.0, None));
-        table.weights.iter_mut().for_each(|weight| *weight /= 8.0);
-        assert_eq!(total(&table, None, None), (8.0, Some(Doubt::Overcounted)));
+        table.weights.iter_mut().for_each(|weight| *weight /= 16.0);
+        assert_eq!(total(&table, None, None), (16.0, Some(Doubt::Overcounted)));
     }
 
     #[test]
     fn shares_are_divided_on_a_grid_and_not_among_measurements() {
         let mut table = Table::random(100, &[Free], 0.4, |_| 0.5);
         table.weights.fill(30.0);
-        assert_eq!(total(&table, None, Some(EventUnit::Trials)), (100.0, None));
+        table.y.iter_mut().for_each(|share| *share = (30.0 * *share).round() / 30.0);
+        assert_eq!(total(&table, None, Some(EventUnit::Trials)), (100.0, Some(Doubt::Undercounted)));
         table.matrix = (0..100).map(f64::from).collect();
         assert_eq!(total(&table, None, Some(EventUnit::Trials)), (3000.0, None));
         assert_eq!(total(&table, None, None), (100.0, Some(Doubt::Undercounted)));

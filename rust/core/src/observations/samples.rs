@@ -43,7 +43,8 @@ impl IndependentSamples {
 
         let mut found = Self { samples: Vec::new(), rows: Vec::new(), first_equal: vec![NONE; data.y.len()] };
         for ((rows, total), count) in runs.iter().zip(data.samples(&runs)).zip(counts) {
-            let n_pieces = count.min(most);
+            // Groups say where the noise is shared, so the events of one row say no more than the row.
+            let n_pieces = if summary_of.is_some() && groups.is_some() { 1 } else { count.min(most) };
             match summary_of {
                 Some(unit) if n_pieces > 1 => {
                     let size = rows.iter().map(|&row| data.weights[row as usize]).sum();
