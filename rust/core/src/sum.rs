@@ -1,10 +1,24 @@
 //! Sums whose rounding error does not grow with the number of terms.
 
+use fearless_simd::{Level, dispatch};
+
+/// A shorter sum is not worth choosing vector instructions for.
+const SHORT: usize = 32;
+
 /// Sums `term` over `items`, `N` sums at a time, to within a few ulps of the sum of magnitudes.
 ///
 /// Short blocks are added plainly in four lanes, which vectorises, and their totals with compensation.
 #[inline]
 pub(crate) fn accurate_sums<T, const N: usize>(items: &[T], term: impl Fn(&T) -> [f64; N]) -> [f64; N] {
+    // Wider vectors hold the same four lanes, so they give the same bits.
+    match items.len() {
+        ..SHORT => sum_blocks(items, term),
+        _ => dispatch!(Level::new(), _simd => sum_blocks(items, term)),
+    }
+}
+
+#[inline(always)]
+fn sum_blocks<T, const N: usize>(items: &[T], term: impl Fn(&T) -> [f64; N]) -> [f64; N] {
     let (mut total, mut lost) = ([0.0; N], [0.0; N]);
     for block in items.chunks(32) {
         let mut lanes = [[0.0; 4]; N];
