@@ -51,3 +51,15 @@ pub(crate) fn refill<T: Clone>(buffer: &mut Vec<T>, len: usize, value: T) {
     buffer.reserve_exact(len);
     buffer.resize(len, value);
 }
+
+/// Makes a reused buffer hold the items that are marked, with no branch on the marks.
+#[inline(always)]
+pub(crate) fn select(buffer: &mut Vec<u32>, marked: impl ExactSizeIterator<Item = (u32, bool)>) {
+    buffer.resize(marked.len(), 0);
+    let (places, mut len) = (&mut buffer[..], 0);
+    for (item, is_marked) in marked {
+        places[len] = item;
+        len += usize::from(is_marked);
+    }
+    buffer.truncate(len);
+}

@@ -1,8 +1,11 @@
 //! Every solver against brute force, and against the others where brute force is too slow.
 
 use fastrand::Rng;
+use fearless_simd::Level;
 
-use super::{Cost, Method, Solver};
+use super::implicit::{Implicit, Keys};
+use super::pseudoflow::LastForest;
+use super::{Cost, CutSolver, Method, Solver};
 use crate::order::{Direction, Order, Points};
 use crate::{Runtime, Workers};
 
@@ -72,7 +75,7 @@ impl Case {
 fn every_solver_finds_the_smallest_cheapest_upper_set() {
     let mut rng = Rng::with_seed(1);
     for trial in 0..3000 {
-        let problem = Case::random(&mut rng, 1 + trial % 11, 1 + trial % 5, 2 + trial as u32 % 7);
+        let problem = Case::random(&mut rng, 1 + trial % 11, [1, 2, 3, 4, 5, 8, 9][trial % 7], 2 + trial as u32 % 5);
         let expected = problem.brute_force();
         assert_eq!(problem.solve(), [(); 3].map(|()| expected.clone()), "trial {trial}");
     }
@@ -82,7 +85,8 @@ fn every_solver_finds_the_smallest_cheapest_upper_set() {
 fn solvers_agree_on_groups_of_many_blocks() {
     let mut rng = Rng::with_seed(2);
     for trial in 0..40 {
-        let problem = Case::random(&mut rng, 200 * (trial + 1), 1 + trial % 6, [8, 1000][trial / 6 % 2]);
+        let problem =
+            Case::random(&mut rng, 200 * (trial + 1), [1, 2, 3, 4, 6, 13][trial % 6], [3, 1000][trial / 6 % 2]);
         let [by_points, by_edges, by_dinic] = problem.solve();
         assert!(by_points == by_edges && by_edges == by_dinic, "trial {trial}");
     }
@@ -99,4 +103,62 @@ fn a_zigzag_that_outlasts_the_pseudoflow_method_is_still_cut_exactly() {
     let [by_points, by_edges, by_dinic] = problem.solve();
     assert!(by_points == by_edges && by_edges == by_dinic);
     assert!(by_dinic.contains(&true) && by_dinic.contains(&false));
+}
+
+/// Rising points whose columns are much alike, so that many compare. Each has a cost that falls as it rises.
+fn correlated(rng: &mut Rng, n_rows: usize, width: usize, spread: f64) -> (Points, Vec<Cost>) {
+    let value = |cell: usize| (cell / width) as f64 / n_rows as f64 + spread * rng.f64();
+    let matrix: Vec<f64> = (0..n_rows * width).map(value).collect();
+    let points = Points::new(&matrix, &vec![Direction::Rising; width], &Runtime::inline()).unwrap();
+    let mut costs = vec![0; n_rows];
+    for (row, &node) in points.node_of_row().iter().enumerate() {
+        costs[node as usize] = rng.i128(-1000..=1000) + 50 - (100 * row / n_rows) as Cost;
+    }
+    (points, costs)
+}
+
+fn cut_all(solver: &mut dyn CutSolver, costs: &[Cost]) -> Vec<bool> {
+    let mut upper = vec![false; costs.len()];
+    solver.cut(&Vec::from_iter(0..costs.len() as u32), costs, &mut upper, &Workers::default()).unwrap();
+    upper
+}
+
+#[test]
+fn rounded_keys_many_features_and_plain_instructions_give_the_cut_of_the_graph() {
+    let mut rng = Rng::with_seed(3);
+    // In the first, neighbours differ by fewer ranks than a key can show.
+    for (n_rows, width, spread) in [(140_000, 3, 3e-5), (3000, 8, 0.3), (3000, 17, 0.1)] {
+        let (points, mut costs) = correlated(&mut rng, n_rows, width, spread);
+        costs.iter_mut().enumerate().for_each(|(node, cost)| *cost += 300 - (600 * node / n_rows) as Cost);
+        let dag = points.reduction(usize::MAX, &Runtime::inline()).unwrap();
+        let mut of_graph = vec![0; n_rows];
+        let nodes = || points.node_of_row().iter().zip(Order::Graph(&dag).node_of_row());
+        nodes().for_each(|(&point, &node)| of_graph[node as usize] = costs[point as usize]);
+        let expected = cut_all(&mut *Method::for_order(Order::Graph(&dag), Solver::Dinic).solver(), &of_graph);
+        for level in [Level::new(), Level::baseline()] {
+            let mut solver = Implicit::new(&points, Keys::new(&points).into(), LastForest::new(n_rows), level);
+            let found = cut_all(&mut solver, &costs);
+            assert!(nodes().all(|(&point, &node)| found[point as usize] == expected[node as usize]));
+        }
+        assert!(expected.contains(&true) && expected.contains(&false));
+    }
+}
+
+#[test]
+fn the_solver_for_points_keeps_within_its_bound_on_memory() {
+    let mut rng = Rng::with_seed(4);
+    for width in [3, 8, 20] {
+        let (points, costs) = correlated(&mut rng, 20_000, width, 0.5);
+        points.heights();
+        // First mostly suppliers and then mostly demanders, so that every buffer grows.
+        let shifted = [-900, 0, 900].map(|shift| costs.iter().map(|cost| cost + shift).collect::<Vec<_>>());
+        let mut bound = 0;
+        let used = allocation_counter::measure(|| {
+            let method = Method::for_order(Order::Points(&points), Solver::Fastest);
+            let mut solver = method.solver();
+            shifted.iter().for_each(|costs| drop(cut_all(&mut *solver, costs)));
+            bound = method.bytes() as u64;
+        });
+        assert!(bound / 3 < used.bytes_max && used.bytes_max < bound, "{} of {bound}", used.bytes_max);
+    }
 }

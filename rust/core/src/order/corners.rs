@@ -15,6 +15,12 @@ const LANE_BITS: usize = LANES.ilog2() as usize;
 /// Enough levels for the tiles of 2³¹ points.
 const MAX_HEIGHT: usize = 5;
 
+/// A coordinate, which may have been rounded to fewer bits.
+pub trait Rank: Copy + Into<i32> + 'static {}
+
+impl Rank for i32 {}
+impl Rank for u16 {}
+
 /// One coordinate of a block. Unused lanes are below every query.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -94,12 +100,18 @@ impl Corners {
         self.len += 1;
     }
 
-    /// The lanes of a block that are at or above `query` in every coordinate.
+    /// The coordinates of one corner.
     #[inline(always)]
-    pub fn dominating<S: Simd>(&self, simd: S, level: usize, block: usize, query: &[i32]) -> u32 {
+    pub fn get(&self, index: usize) -> impl Iterator<Item = i32> {
+        self.levels[0][index / LANES * self.width..][..self.width].iter().map(move |lanes| lanes.0[index % LANES])
+    }
+
+    /// The lanes of a block that    /// The lanes of a block that are at or above `query` in every coordinate.
+    #[inline(always)]
+    pub fn dominating<S: Simd>(&self, simd: S, level: usize, block: usize, query: &[impl Rank]) -> u32 {
         let mut below = [mask32x16::splat(simd, false); 2];
         for (lanes, &bound) in self.levels[level][block * query.len()..][..query.len()].iter().zip(query) {
-            let bound = i32x16::splat(simd, bound);
+            let bound = i32x16::splat(simd, bound.into());
             for (below, half) in below.iter_mut().zip(lanes.0.as_chunks::<16>().0) {
                 *below |= i32x16::from_slice(simd, half).simd_lt(bound);
             }

@@ -8,6 +8,7 @@ mod covers;
 mod dag;
 mod hasse;
 mod index;
+pub(crate) mod join;
 mod kd;
 mod neighbours;
 mod plane;

@@ -6,22 +6,29 @@
 
 use std::ops::ControlFlow::{self, Continue};
 
-use fearless_simd::{Level, dispatch, prelude::*, u32x16};
+use fearless_simd::{Level, dispatch, i32x8, prelude::*, u16x32, u32x8, u32x16};
 
-use super::corners::{Corners, LANES, Walk, members};
+use super::corners::{Corners, LANES, Rank, Walk, members};
 
 /// The blocks in a tile. Their masks fill one cache line.
 pub const BLOCKS: usize = 16;
 /// The points in a tile.
 pub const TILE: usize = BLOCKS * LANES;
-/// More bins mark fewer points wrongly, but take longer to build and crowd the cache.
-const MAX_BINS: usize = 64;
-/// With more coordinates than this, the cache matters more, and half as many bins are faster.
-const FINE_COORDINATES: usize = 6;
+/// Bins are counted in units of 2 to the minus this, so that a tile's worth of them just fits 32 bits.
+const FRACTION_BITS: u32 = u32::BITS - TILE.ilog2();
+/// The rows of so many bins are made from one coarse comparison, and as many fine ones that all share.
+const FINE_BINS: usize = 8;
+/// The coordinates in one vector.
+pub const VECTOR: usize = 8;
+/// More bins mark fewer points wrongly, but take longer to build. So many rows of a tile fit the nearest cache...
+const ROWS_PER_TILE: usize = 512;
+/// ...but each coordinate needs this many bins, and gains nothing from more than that many.
+const MIN_BINS: usize = 32;
+const MAX_BINS: usize = 128;
 
 /// The number of bins that suits repeated searches of `len` points.
 pub fn usual_bins(width: usize, len: usize) -> usize {
-    len.min(if width <= FINE_COORDINATES { MAX_BINS } else { MAX_BINS / 2 })
+    len.min((ROWS_PER_TILE / width.max(1)).clamp(MIN_BINS, MAX_BINS) / FINE_BINS * FINE_BINS)
 }
 
 /// A bit for each point of a tile.
@@ -42,19 +49,42 @@ pub fn marked_blocks<S: Simd>(marks: u32x16<S>) -> u32 {
 }
 
 /// The bins of one coordinate in one tile.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Axis {
     lowest: i32,
-    shift: u16,
-    n_rows: u16,
-    first_row: usize,
+    /// The bins for each rank, with [`FRACTION_BITS`].
+    scale: u32,
+    n_rows: u32,
+    first_row: u32,
 }
 
 impl Axis {
-    /// The row of a rank that is no higher than the tile's highest.
+    /// The bin of a rank that is no higher than the tile's highest.
+    #[inline(always)]
+    fn bin(self, rank: i32) -> u32 {
+        (rank.wrapping_sub(self.lowest).max(0) as u32).wrapping_mul(self.scale) >> FRACTION_BITS
+    }
+
     #[inline(always)]
     fn row(self, rank: i32) -> usize {
-        self.first_row + ((rank - self.lowest).max(0) >> self.shift) as usize
+        (self.first_row + self.bin(rank)) as usize
+    }
+}
+
+/// Up to a [`VECTOR`] of the axes of a tile, side by side.
+#[derive(Clone, Copy)]
+pub(super) struct Axes<S: Simd> {
+    lowest: i32x8<S>,
+    scale: u32x8<S>,
+    first_row: u32x8<S>,
+}
+
+impl<S: Simd> Axes<S> {
+    /// As [`Axis::row`], for all at once.
+    #[inline(always)]
+    pub fn rows(&self, ranks: &[i32; VECTOR]) -> [u32; VECTOR] {
+        let above: u32x8<S> = (i32x8::load_array_ref(self.scale.simd, ranks) - self.lowest).max(0).bitcast();
+        (self.first_row + ((above * self.scale) >> FRACTION_BITS)).to_array()
     }
 }
 
@@ -74,8 +104,9 @@ pub struct Tiles {
     corners: Corners,
     axes: Vec<Axis>,
     rows: Vec<Row>,
-    /// The ranks and the corner of the tile that is being built.
+    /// The ranks, the bins of one coordinate and the corner of the tile that is being built.
     columns: Vec<[i32; TILE]>,
+    bins: Vec<u16>,
     corner: Vec<i32>,
 }
 
@@ -87,17 +118,17 @@ impl Tiles {
 
     /// The same for each point under the [`usual_bins`].
     pub fn bytes_per_point(dimension: usize) -> usize {
-        dimension * (2 * MAX_BINS * size_of::<Row>() / TILE + 1)
+        dimension * (2 * usual_bins(dimension, TILE) * size_of::<Row>() / TILE + 1)
     }
 
     /// Indexes `points` of `width` ranks each, in O(n d). The corners prune well if they are in k-d order.
     #[inline(always)]
-    pub fn rebuild<'p, S: Simd>(
+    pub fn rebuild<'p, S: Simd, R: Rank>(
         &mut self,
         simd: S,
         width: usize,
         n_bins: usize,
-        mut points: impl ExactSizeIterator<Item = &'p [i32]>,
+        mut points: impl ExactSizeIterator<Item = &'p [R]>,
     ) {
         self.corners.clear(width);
         self.axes.clear();
@@ -105,7 +136,7 @@ impl Tiles {
         self.columns.resize_with(width, || [0; TILE]);
         while let len @ 1.. = points.len().min(TILE) {
             for (place, point) in (0..TILE).zip(&mut points) {
-                self.columns.iter_mut().zip(point).for_each(|(column, &rank)| column[place] = rank);
+                self.columns.iter_mut().zip(point).for_each(|(column, &rank)| column[place] = rank.into());
             }
             self.corner.clear();
             (0..width).for_each(
@@ -121,16 +152,31 @@ impl Tiles {
         let ranks = &self.columns[coordinate][..len];
         let (lowest, highest) =
             ranks.iter().fold((i32::MAX, i32::MIN), |(low, high), &rank| (low.min(rank), high.max(rank)));
-        let shift = (i32::BITS - (highest - lowest).leading_zeros()).saturating_sub(n_bins.ilog2()) as u16;
-        let axis = Axis { lowest, shift, n_rows: ((highest - lowest) >> shift) as u16 + 1, first_row: self.rows.len() };
-        self.rows.resize(axis.row(highest) + 1, Row([0; BLOCKS]));
-        for (place, &rank) in ranks.iter().enumerate() {
-            self.rows[axis.row(rank)].0[place / LANES] |= 1 << (place % LANES);
+        let scale = ((n_bins as u64) << FRACTION_BITS) / (u64::from(highest.abs_diff(lowest)) + 1);
+        let scale = scale.min(1 << FRACTION_BITS) as u32;
+        let mut axis = Axis { lowest, scale, n_rows: 0, first_row: self.rows.len() as u32 };
+        axis.n_rows = axis.bin(highest) + 1;
+
+        self.bins.clear();
+        self.bins.extend(ranks.iter().map(|&rank| axis.bin(rank) as u16));
+        self.bins.resize(len.next_multiple_of(LANES), 0);
+        let blocks = self.bins.as_chunks::<LANES>().0;
+        let mut fine = [u32x16::splat(simd, u32::MAX); FINE_BINS];
+        for (least, fine) in (0..).zip(&mut fine).skip(1) {
+            *fine = mark_at_least(simd, blocks, FINE_BINS as u16 - 1, least);
         }
-        let mut higher = u32x16::splat(simd, 0);
-        for row in self.rows[axis.first_row..].iter_mut().rev() {
-            higher |= u32x16::from_slice(simd, &row.0);
-            higher.store_slice(&mut row.0);
+        let mut present = [0; BLOCKS];
+        present[..blocks.len()].fill(u32::MAX);
+        present[blocks.len() - 1] >>= LANES * blocks.len() - len;
+        let mut coarse = u32x16::load_array_ref(simd, &present);
+        for first in (0..axis.n_rows as u16).step_by(FINE_BINS) {
+            let higher = mark_at_least(simd, blocks, u16::MAX, first + FINE_BINS as u16);
+            let mut rows = [Row([0; BLOCKS]); FINE_BINS];
+            for (row, &fine) in rows.iter_mut().zip(&fine) {
+                (higher | coarse & fine).store_array(&mut row.0);
+            }
+            self.rows.extend_from_slice(&rows);
+            coarse = higher;
         }
         self.axes.push(axis);
         self.corner.push(highest);
@@ -140,12 +186,26 @@ impl Tiles {
         &self.corners
     }
 
+    pub(super) fn rows(&self) -> &[Row] {
+        &self.rows
+    }
+
+    /// Those from the `first` coordinate on, of a tile with `width` of them.
+    #[inline(always)]
+    pub(super) fn axes<S: Simd>(&self, simd: S, tile: usize, width: usize, first: usize) -> Axes<S> {
+        let (mut lowest, mut scale, mut first_row) = ([0; VECTOR], [0; VECTOR], [0; VECTOR]);
+        for (lane, axis) in (0..VECTOR).zip(&self.axes[tile * width..][first..width]) {
+            (lowest[lane], scale[lane], first_row[lane]) = (axis.lowest, axis.scale, axis.first_row);
+        }
+        Axes { lowest: lowest.simd_into(simd), scale: scale.simd_into(simd), first_row: first_row.simd_into(simd) }
+    }
+
     /// Marks the points of `tile` that may dominate `query`, which is at or below the tile's corner.
     #[inline(always)]
-    pub fn may_dominate<S: Simd>(&self, simd: S, tile: usize, query: &[i32]) -> u32x16<S> {
+    pub fn may_dominate<S: Simd>(&self, simd: S, tile: usize, query: &[impl Rank]) -> u32x16<S> {
         let mut marks = u32x16::splat(simd, u32::MAX);
         for (axis, &rank) in self.axes[tile * query.len()..][..query.len()].iter().zip(query) {
-            marks &= u32x16::from_slice(simd, &self.rows[axis.row(rank)].0);
+            marks &= u32x16::from_slice(simd, &self.rows[axis.row(rank.into())].0);
         }
         marks
     }
@@ -155,11 +215,11 @@ impl Tiles {
     pub fn must_dominate<S: Simd>(&self, simd: S, tile: usize, query: &[i32]) -> u32x16<S> {
         let mut marks = u32x16::splat(simd, u32::MAX);
         for (axis, &rank) in self.axes[tile * query.len()..][..query.len()].iter().zip(query) {
-            let bin = ((rank - axis.lowest).max(0) as usize + (1 << axis.shift) - 1) >> axis.shift;
-            if bin >= axis.n_rows.into() {
+            let bin = if rank <= axis.lowest { 0 } else { axis.bin(rank - 1) + 1 };
+            if bin >= axis.n_rows {
                 return u32x16::splat(simd, 0);
             }
-            marks &= u32x16::from_slice(simd, &self.rows[axis.first_row + bin].0);
+            marks &= u32x16::from_slice(simd, &self.rows[(axis.first_row + bin) as usize].0);
         }
         marks
     }
@@ -169,7 +229,7 @@ impl Tiles {
     pub fn search<S: Simd, T>(
         &self,
         simd: S,
-        query: &[i32],
+        query: &[impl Rank],
         scope: Scope,
         mut visit: impl FnMut(usize, u32) -> ControlFlow<T>,
     ) -> ControlFlow<T> {
@@ -190,7 +250,7 @@ impl Tiles {
     fn walk<S: Simd, T>(
         &self,
         simd: S,
-        query: &[i32],
+        query: &[impl Rank],
         scope: Scope,
         visit: &mut impl FnMut(usize, u32) -> ControlFlow<T>,
     ) -> ControlFlow<T> {
@@ -218,6 +278,16 @@ impl Tiles {
         }
         Continue(())
     }
+}
+
+/// Marks the points whose bins, in the bits of a `mask`, are at least `least`.
+#[inline(always)]
+fn mark_at_least<S: Simd>(simd: S, blocks: &[[u16; LANES]], mask: u16, least: u16) -> u32x16<S> {
+    let mut marks = [0; BLOCKS];
+    for (marks, bins) in marks.iter_mut().zip(blocks) {
+        *marks = (u16x32::load_array_ref(simd, bins) & mask).simd_ge(least).to_bitmask() as u32;
+    }
+    u32x16::load_array_ref(simd, &marks)
 }
 
 /// Whether `lower` is at or below `upper` in every coordinate.

@@ -4,14 +4,22 @@
 //! with few arcs, is handed to [`Dinic`].
 
 mod arcs;
+mod bands;
+mod group;
+mod keys;
 mod labels;
+mod list;
 
-use std::hint::select_unpredictable;
+use std::sync::Arc;
 
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::Level;
 
-use self::arcs::{Arcs, SUPPLIERS_PER_TASK, Storage};
-use super::pseudoflow::{Forest, LastForest, UPPER};
+use self::arcs::{Arcs, Storage, add_nodes};
+use self::bands::Bands;
+use self::group::Group;
+pub(crate) use self::keys::Keys;
+use self::keys::Vector;
+use super::pseudoflow::{Forest, LastForest, Seed};
 use super::subgraph::Edges;
 use super::{Cost, CutSolver, Dinic};
 use crate::order::Points;
@@ -21,117 +29,136 @@ use crate::{Result, Workers};
 const PATIENCE_PER_NODE: usize = 64;
 /// With more arcs than this, a group stays with the pseudoflow method.
 const SPARSE_ARCS_PER_NODE: usize = 32;
-/// Comparing more pairs than this one by one takes longer than indexing the demanders.
-const PAIRS_PER_NODE: usize = 12;
-/// A group this large nearly always needs flow, and sorting its roots saves more than it costs.
-const LARGE_GROUP: usize = 1024;
-/// Roots are sorted into so many bands of height. Within a band they stay in k-d order, which suits the cache.
-const BANDS: u64 = 16;
 
 pub(crate) struct Implicit<'a> {
     points: &'a Points,
+    keys: Arc<Keys>,
     last: LastForest,
+    level: Level,
     /// For each node of the order, its number in the last group that this solver saw it in.
     number_of: Vec<u32>,
-    /// Places in the group: the demanders, then the suppliers. Forest and arcs number nodes in this order.
+    /// Places in the group: the demanders, then the suppliers. All else numbers nodes in this order.
     places: Vec<u32>,
-    nodes: Vec<u32>,
+    /// Their numbers in the whole order, and their keys.
+    names: Vec<u32>,
+    own_keys: Vec<Vector>,
+    spare: Vec<u32>,
+    seed: Seed,
+    bands: Bands,
     forest: Forest,
     arcs: Storage,
-    /// Room to sort nodes into demanders and suppliers.
-    sides: [Vec<u32>; 2],
-    /// Each root with supply, below its band.
-    roots: Vec<u64>,
 }
 
 impl<'a> Implicit<'a> {
-    pub fn new(points: &'a Points, last: LastForest) -> Self {
-        let (places, nodes, forest, arcs, sides, roots) = Default::default();
-        Self { points, last, number_of: vec![0; points.n_nodes()], places, nodes, forest, arcs, sides, roots }
+    /// It uses the vector instructions of this `level`.
+    pub fn new(points: &'a Points, keys: Arc<Keys>, last: LastForest, level: Level) -> Self {
+        let (places, names, own_keys, spare, seed, bands, forest, arcs) = Default::default();
+        Self {
+            points,
+            keys,
+            last,
+            level,
+            number_of: vec![0; points.n_nodes()],
+            places,
+            names,
+            own_keys,
+            spare,
+            seed,
+            bands,
+            forest,
+            arcs,
+        }
     }
 
+    /// It counts the keys and the last forest. A buffer that grows from one group to the next may double. [`Dinic`] checks its own memory.
     pub fn bytes_per_node(dimension: usize) -> usize {
-        40 + Forest::BYTES_PER_NODE + Storage::bytes_per_node(dimension)
+        let growing = 3 * size_of::<u32>() + Seed::BYTES_PER_NODE + Bands::BYTES_PER_NODE + Forest::BYTES_PER_NODE;
+        3 * Keys::bytes_per_node(dimension) + 2 * size_of::<u32>() + 2 * growing + Storage::bytes_per_node(dimension)
     }
 
-    /// Lists the demanders and then the suppliers, each in k-d order. Returns the number of demanders.
+    /// Marks the suppliers as `upper`. Lists the places of the demanders and then of the suppliers, each in k-d order.
+    /// Returns the number of demanders.
     ///
     /// It leaves out the demanders that are lower than every supplier, and the suppliers that are higher than every
     /// demander. Those have no arcs, and with little noise they are many.
-    fn separate(&mut self, nodes: &[u32], costs: &[Cost]) -> usize {
-        let heights = self.points.heights();
-        let marked = || nodes.iter().zip(costs).map(|(&node, &cost)| (heights[node as usize], cost < 0));
+    #[inline(never)]
+    fn separate(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool]) -> usize {
+        let (heights, len) = (self.points.heights(), nodes.len());
+        self.places.resize(len, 0);
+        self.spare.resize(len, 0);
+        let (demanders, suppliers) = (&mut self.places[..len], &mut self.spare[..len]);
+        let (costs, upper) = (&costs[..len], &mut upper[..len]);
         let (mut lowest_supplier, mut highest_demander) = (u32::MAX, 0);
-        for (height, is_supplier) in marked() {
-            lowest_supplier = lowest_supplier.min(select_unpredictable(is_supplier, height, u32::MAX));
-            highest_demander = highest_demander.max(select_unpredictable(is_supplier, 0, height));
+        for place in 0..len {
+            let height = heights[nodes[place] as usize];
+            let supplier_mask = (costs[place] >> (Cost::BITS - 1)) as u32;
+            // The heights wait where the demanders will go, which never overtake them.
+            (upper[place], demanders[place]) = (supplier_mask != 0, height);
+            lowest_supplier = lowest_supplier.min(height | !supplier_mask);
+            highest_demander = highest_demander.max(height & !supplier_mask);
         }
-        self.sides.iter_mut().for_each(|side| side.resize(nodes.len(), 0));
-        let mut lens = [0; 2];
-        for ((height, is_supplier), place) in marked().zip(0..) {
-            let side = usize::from(is_supplier);
-            self.sides[side][lens[side]] = place;
-            lens[side] += usize::from((lowest_supplier <= height) & (height <= highest_demander));
+        let (mut n_demanders, mut n_suppliers) = (0, 0);
+        for place in 0..len {
+            let is_kept = (lowest_supplier <= demanders[place]) & (demanders[place] <= highest_demander);
+            (demanders[n_demanders], suppliers[n_suppliers]) = (place as u32, place as u32);
+            n_demanders += usize::from(is_kept & !upper[place]);
+            n_suppliers += usize::from(is_kept & upper[place]);
         }
-        self.places.clear();
-        self.sides.iter().zip(lens).for_each(|(side, len)| self.places.extend_from_slice(&side[..len]));
-        self.nodes.clear();
-        self.nodes.extend(self.places.iter().map(|&place| nodes[place as usize]));
-        lens[0]
+        self.places.truncate(n_demanders);
+        self.places.extend_from_slice(&self.spare[..n_suppliers]);
+        n_demanders
     }
 
-    /// Whether an arc may lead from a newly planted tree with supply to one without. If none does, the trees with
-    /// supply are the upper set, as they are in most small groups.
-    fn may_need_flow(&mut self, n_demanders: usize) -> bool {
-        if self.nodes.len() >= LARGE_GROUP {
-            return true;
-        }
-        let mut lens = [0; 2];
-        self.sides.iter_mut().for_each(|side| side.resize(self.nodes.len(), 0));
-        for (number, &node) in (0..).zip(&self.nodes) {
-            let side = usize::from(number as usize >= n_demanders);
-            self.sides[side][lens[side]] = node;
-            lens[side] += usize::from(self.forest.label(number) as usize == side);
-        }
-        let (heads, tails) = (&self.sides[0][..lens[0]], &self.sides[1][..lens[1]]);
-        let has_arc = |&tail: &u32| {
-            heads[heads.partition_point(|&head| head < tail)..].iter().any(|&head| self.points.is_below(tail, head))
-        };
-        heads.len() * tails.len() > PAIRS_PER_NODE * self.nodes.len() || tails.iter().any(has_arc)
+    /// Numbers the nodes, and sows the trees that they last had.
+    #[inline(never)]
+    fn sow(&mut self, nodes: &[u32], costs: &[Cost], n_demanders: usize) {
+        self.names.clear();
+        self.names.extend(self.places.iter().map(|&place| nodes[place as usize]));
+        let number_of = &mut self.number_of[..];
+        self.names.iter().zip(0..).for_each(|(&name, number)| number_of[name as usize] = number);
+        self.seed.excesses.clear();
+        self.seed.excesses.extend(self.places.iter().map(|&place| -costs[place as usize]));
+        let is_arc = |tail, head| (tail as usize >= n_demanders) & ((head as usize) < n_demanders);
+        self.last.recall(&self.names, number_of, is_arc, &mut self.seed);
+        self.seed.sow();
     }
 
-    /// The highest roots have the fewest choices, so they choose first.
-    fn queue_roots(&mut self) {
-        self.roots.clear();
-        self.roots.extend(self.forest.roots_with_supply().map(u64::from));
-        if self.nodes.len() >= LARGE_GROUP {
-            let height = |root: u64| u64::from(self.points.heights()[self.nodes[root as usize] as usize]);
-            let heights = self.roots.iter().map(|&root| height(root));
-            let (low, high) = heights.fold((u64::MAX, 0), |(low, high), height| (low.min(height), high.max(height)));
-            let band_height = high.saturating_sub(low) / BANDS + 1;
-            self.roots.iter_mut().for_each(|root| *root |= ((height(*root) - low) / band_height) << 32);
-            self.roots.sort_unstable();
+    /// Labels the upper set in the seed, or gives up and returns the arcs that are still open.
+    fn flow(&mut self, n_demanders: usize, workers: &Workers) -> Result<Option<Edges>> {
+        let Self { points, keys, level, names, own_keys, spare, seed, bands, forest, arcs, .. } = self;
+        let count_ones = |labels: &[u8]| labels.iter().map(|&label| u32::from(label)).sum::<u32>() as usize;
+        let n_heads = n_demanders - count_ones(&seed.labels[..n_demanders]);
+        let n_tails = count_ones(&seed.labels[n_demanders..]);
+        if n_heads == 0 || n_tails == 0 {
+            return Ok(None);
         }
-        self.roots.iter().for_each(|&root| self.forest.enqueue(root as u32));
-    }
+        keys.gather(names, own_keys);
+        let group = Group { points, keys, names, own_keys, n_demanders, level: *level };
+        if !group.may_need_flow(&seed.labels, n_heads, n_tails, spare) {
+            return Ok(None);
+        }
 
-    /// Labels the upper set, or gives up and returns the arcs that are still open.
-    #[inline(always)]
-    fn solve<S: Simd>(&mut self, simd: S, n_demanders: usize, workers: &Workers) -> Result<Option<Edges>> {
-        let (n_nodes, forest) = (self.nodes.len(), &mut self.forest);
-        let mut arcs = Arcs::new(simd, self.points, &self.nodes, n_demanders, forest, &mut self.arcs);
+        let heights = points.heights();
+        bands.sort(seed, n_demanders, |node| heights[names[node as usize] as usize]);
+        forest.plant(seed, |nodes, labels| add_nodes(group, nodes, labels));
+        let mut arcs = Arcs::new(group, &seed.labels, arcs);
         // Only a group this large can have left threads with nothing to do.
-        if n_nodes > SUPPLIERS_PER_TASK && n_nodes * workers.count() > self.points.n_nodes() {
-            arcs.list_all(workers)?;
-        }
-        let mut patience = PATIENCE_PER_NODE * n_nodes;
-        while !forest.solve(&mut arcs, patience, workers)? {
-            if let Some(graph) = arcs.all(SPARSE_ARCS_PER_NODE * n_nodes, workers)? {
-                return Ok(Some(graph));
+        let is_shared = names.len() * workers.count() > points.n_nodes();
+        let (mut patience, mut unfinished) = (PATIENCE_PER_NODE * names.len(), None);
+        'bands: for band in (0..bands.len()).rev() {
+            let (roots, suppliers) = bands.of(band);
+            arcs.list_all(&mut forest.nodes, suppliers, is_shared, workers)?;
+            let mut roots = forest.settle_lone(roots, |node| arcs.has_arcs(node));
+            while !forest.solve(&mut arcs, &mut roots, patience, workers)? {
+                unfinished = arcs.all(SPARSE_ARCS_PER_NODE * names.len(), workers)?;
+                if unfinished.is_some() {
+                    break 'bands;
+                }
+                patience = usize::MAX;
             }
-            patience = usize::MAX;
         }
-        Ok(None)
+        forest.harvest(seed);
+        Ok(unfinished)
     }
 
     /// Cuts afresh the nodes that are not yet known to be in the upper set.
@@ -145,22 +172,14 @@ impl<'a> Implicit<'a> {
 
 impl CutSolver for Implicit<'_> {
     fn cut(&mut self, nodes: &[u32], costs: &[Cost], upper: &mut [bool], workers: &Workers) -> Result<()> {
-        upper.iter_mut().zip(costs).for_each(|(upper, &cost)| *upper = cost < 0);
-        let n_demanders = self.separate(nodes, costs);
-        let is_arc = |tail, head| (tail as usize >= n_demanders) & ((head as usize) < n_demanders);
-        let supplies = self.places.iter().map(|&place| -costs[place as usize]);
-        self.nodes.iter().zip(0..).for_each(|(&node, number)| self.number_of[node as usize] = number);
-        self.forest.plant(supplies, self.last.parents(&self.nodes, &self.number_of, is_arc));
-        let (mut least_upper, mut unfinished) = (1, None);
-        if self.may_need_flow(n_demanders) {
-            self.queue_roots();
-            (least_upper, unfinished) =
-                (UPPER, dispatch!(Level::new(), simd => self.solve(simd, n_demanders, workers))?);
+        let n_demanders = self.separate(nodes, costs, upper);
+        if n_demanders == 0 || n_demanders == self.places.len() {
+            return Ok(());
         }
-        self.last.remember(&self.nodes, &self.forest);
-        for (node, &place) in (0..).zip(&self.places) {
-            upper[place as usize] = self.forest.label(node) >= least_upper;
-        }
+        self.sow(nodes, costs, n_demanders);
+        let unfinished = self.flow(n_demanders, workers)?;
+        self.last.remember(&self.names, &self.seed);
+        self.places.iter().zip(&self.seed.labels).for_each(|(&place, &label)| upper[place as usize] = label != 0);
         unfinished.map_or(Ok(()), |graph| self.finish_by_dinic(&graph, costs, upper, workers))
     }
 }
