@@ -93,15 +93,15 @@ def test_out_of_bag_predictions_are_as_good_as_those_of_new_rows(rng, n_bags):
 
 @pytest.mark.parametrize("jitter", [0, 1e-9])
 def test_copies_and_groups_are_left_out_together(rng, jitter):
-    """The response is noise, so only having seen its twin can predict a row."""
-    X, y, groups = (
-        np.repeat(rng.uniform(size=(150, 4)), 4, axis=0),
-        np.repeat(rng.normal(size=150), 4),
-        np.arange(600) // 4,
-    )
+    """Only having seen its twin can predict the noise of a row."""
+    groups = np.arange(600) // 4
+    X, noise = rng.uniform(size=(150, 4))[groups], rng.normal(size=150)[groups]
+    signal = 4 * X[:, 0]
+    y = signal + noise
     X = X + jitter * rng.normal(size=X.shape)
     model = girp.fit_ensemble(X, y, monotonic_cst=0, groups=groups.astype(str) if jitter else None)
-    assert np.std(model.oob_prediction - y) > 0.85 * np.std(y)
+    assert np.std(model.predict(X) - signal) < 0.5 * np.std(signal)
+    assert np.std(model.oob_prediction - y) > 0.85 * np.std(noise)
 
 
 def test_a_coarse_table_counts_every_row(rng):

@@ -137,11 +137,16 @@ def test_a_grid_keeps_off_the_poles(rng, loss):
 
 @pytest.mark.parametrize("copies", ["even", "resampled", "of events"])
 def test_copies_in_a_discrete_table_do_not_leak(rng, copies):
-    X, y = rng.integers(3, size=(500, 10)), rng.uniform(size=500) < 0.3
+    X = rng.integers(3, size=(500, 10))
+    chances = 0.1 + 0.3 * X[:, 0]
+    y = rng.uniform(size=500) < chances
     counts = {"even": 4, "resampled": rng.poisson(3, 500), "of events": np.where(y, 3, 1)}[copies]
-    X, y = X.repeat(counts, axis=0), y.repeat(counts)
+    if copies == "of events":
+        chances = 3 * chances / (1 + 2 * chances)
+    X, y, chances = X.repeat(counts, axis=0), y.repeat(counts), chances.repeat(counts)
     model = girp.fit_ensemble(X, y, "bernoulli", monotonic_cst=0)
-    assert error(model.oob_prediction, y) > 0.98 * y.std()
+    assert error(model.predict(X), chances) < 0.5 * chances.std()
+    assert error(model.oob_prediction, y) > 0.98 * error(chances, y)
 
 
 def test_groups_keep_the_start_from_learning_each_member(rng):
@@ -220,15 +225,22 @@ def test_groups_that_differ_in_level_do_not_hide_a_trend(n_groups, spread):
 
 
 def test_a_class_oversampled_in_a_full_grid_is_not_memorised(rng):
-    X, y = rng.integers(6, size=(2000, 4)), rng.uniform(size=2000) < 0.03
+    X = rng.integers(6, size=(2000, 4))
+    log_odds = 0.6 * X[:, 0] - 5.5
+    y = rng.uniform(size=2000) < expit(log_odds)
     rows = np.r_[np.flatnonzero(~y), rng.choice(np.flatnonzero(y), 1900)]
-    fits = girp.fit_ensemble(X[rows], y[rows], "bernoulli", monotonic_cst=0, n_bags=5).oob_prediction
-    assert np.mean((fits > 0.5) == y[rows]) < 0.65
+    chances = expit(log_odds[rows] + np.log(1900 / y.sum()))
+    model = girp.fit_ensemble(X[rows], y[rows], "bernoulli", monotonic_cst=0, n_bags=5)
+    assert error(model.predict(X[rows]), chances) < 0.6 * chances.std()
+    assert error(model.oob_prediction, y[rows]) > 0.95 * error(chances, y[rows])
 
 
 def test_copies_of_a_short_column_are_not_memorised(rng):
-    x, y = np.tile(rng.uniform(size=60), 5), np.tile(rng.normal(size=60), 5)
-    assert error(girp.fit_ensemble(x, y, monotonic_cst=0).oob_prediction, y) > 0.9 * y.std()
+    x, noise = np.tile(rng.uniform(size=60), 5), np.tile(rng.normal(size=60), 5)
+    signal = 4 * x
+    model = girp.fit_ensemble(x, signal + noise, monotonic_cst=0)
+    assert error(model.predict(x), signal) < 0.5 * signal.std()
+    assert error(model.oob_prediction, signal + noise) > 0.9 * noise.std()
 
 
 def test_a_short_table_can_oppose_a_direction(rng):
@@ -276,6 +288,9 @@ def test_an_interaction_is_found_behind_its_main_effect(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_few_heavily_oversampled_rows_are_no_pile(seed):
     rng = np.random.default_rng(seed)
-    X, y, rows = rng.normal(size=(400, 5)), rng.normal(size=400), np.r_[np.arange(400), np.repeat(np.arange(12), 50)]
+    X, noise = rng.normal(size=(400, 5)), rng.normal(size=400)
+    signal, rows = 2 * X[:, 0], np.r_[np.arange(400), np.repeat(np.arange(12), 50)]
+    y = signal + noise
     model = girp.fit_ensemble(X[rows], y[rows], monotonic_cst=0)
-    assert np.mean((model.oob_prediction - y[rows]) ** 2) > 0.8 * y[rows].var()
+    assert error(model.predict(X), signal) < 0.5 * signal.std()
+    assert error(model.oob_prediction, y[rows]) ** 2 > 0.8 * noise[rows].var()

@@ -66,7 +66,7 @@ def predictions(model, X):
 @pytest.mark.parametrize("kind", FITS)
 def test_whatever_loads_is_monotone_and_finite(rng, kind):
     X = np.column_stack([rng.uniform(size=(200, 2)), rng.integers(2, size=200)])
-    file, n_refused = io.BytesIO(), 0
+    file, n_refused, n_checked = io.BytesIO(), 0, 0
     FITS[kind](X, np.exp(X[:, 0] * (1 - X[:, 1]) * (1 + 2 * X[:, 2]) + rng.normal(0, 0.1, 200))).save(file)
     for _ in range(int(os.environ.get("GIRP_MUTATIONS", 150))):
         record, damaged = read_container(io.BytesIO(file.getvalue())), io.BytesIO()
@@ -93,4 +93,6 @@ def test_whatever_loads_is_monotone_and_finite(rng, kind):
             continue
         assert np.isfinite(lower).all(), key
         assert np.all(lower <= higher), key
+        n_checked += 1
     assert n_refused > 0
+    assert n_checked > 0
