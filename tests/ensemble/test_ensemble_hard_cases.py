@@ -176,12 +176,17 @@ def test_one_bag_on_many_threads_gives_the_same_bits(rng):
     assert_array_equal(*(girp.fit_ensemble(X, y, n_bags=1, n_jobs=n_jobs).predict(X) for n_jobs in (1, 3)))
 
 
-def test_a_new_label_is_like_the_mean_row_and_not_like_a_missing_one(rng):
+@pytest.mark.parametrize(("level", "slope", "interaction_cst"), [(8, 0, None), (0, 16, None), (4, 8, "pairwise")])
+def test_a_new_label_is_like_the_mean_row_and_not_like_a_missing_one(rng, level, slope, interaction_cst):
+    """The mean is one of scores. A level with a slope would bend those, unless interactions are limited."""
     label, x = rng.choice(np.array(["a", "b", None]), 3000, p=[0.45, 0.45, 0.1]), rng.uniform(size=3000)
-    y = 8 * x * pd.isna(label) + rng.normal(0, 0.2, 3000)
-    model = girp.fit_ensemble({"label": label, "x": x}, y, monotonic_cst=0)
+    y = (level + slope * (x - 0.5)) * pd.isna(label) + rng.normal(0, 0.2, 3000)
+    model = girp.fit_ensemble({"label": label, "x": x}, y, monotonic_cst=0, interaction_cst=interaction_cst)
     new, missing = model.predict({"label": ["new", None], "x": [0.9, 0.9]})
-    assert (new, missing) == pytest.approx((0.7, 7.2), abs=0.8)
+    effect = level + slope * 0.4
+    # A common label would give 0, and the mean row gives over 0.6.
+    assert new == pytest.approx(effect * pd.isna(label).mean(), abs=0.2)
+    assert missing == pytest.approx(effect, abs=0.2)
 
 
 def test_a_first_missing_value_goes_with_the_mass(rng):

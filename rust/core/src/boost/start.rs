@@ -115,11 +115,11 @@ pub(super) fn to_model(
 ) -> Result<(Additive, f64)> {
     let mut terms = Vec::new();
     let mut intercept = fit.intercept;
-    for (Feature { column, smoother, has_missing, .. }, estimate) in features.iter().zip(&fit.estimates) {
+    for (Feature { column, smoother, has_missing, bin_of_sample, .. }, estimate) in features.iter().zip(&fit.estimates)
+    {
         let (bins, effects, shape) = (&smoother.bins, &estimate.effects, shapes[*column]);
-        // A new label has the effect 0, which is made that of the mean row.
-        let moment: f64 = bins.masses.iter().zip(effects).map(|(mass, effect)| mass * effect).sum();
-        let level = if shape == Shape::Category { moment / bins.masses.iter().sum::<f64>() } else { 0.0 };
+        // A new label has the effect 0, which is made that of the mean row. Rows that lack a label count too.
+        let level = if shape == Shape::Category { mean_effect(effects, bin_of_sample, &loss.weights) } else { 0.0 };
         let typical = if smoother.is_curve { effects[bins.quantile(0.5)] } else { level };
         let missing = if *has_missing { effects[bins.len()] } else { typical };
         let curve = Curve::through(smoother.to_curve(estimate).points().map(|(x, effect)| (x, effect - level)));
@@ -129,6 +129,11 @@ pub(super) fn to_model(
     let bend = fit.bend.to_curve(loss.limits);
     let link = Curve::through(bend.points().map(|(score, predictor)| (score - intercept, share * predictor)));
     Ok((Additive::new(shapes, terms, Tables::default(), Some(link))?, intercept))
+}
+
+fn mean_effect(effects: &[f64], bin_of_sample: &[u32], weights: &[f64]) -> f64 {
+    let moment: f64 = bin_of_sample.iter().zip(weights).map(|(&bin, weight)| weight * effects[bin as usize]).sum();
+    moment / weights.iter().sum::<f64>()
 }
 
 #[cfg(test)]
