@@ -40,6 +40,13 @@ pub const THRESHOLDS: usize = 16;
 /// This share of the trees split first on a column with a main effect. The rest can find pairs that have none.
 pub const LEAD_SHARE: f64 = 0.5;
 
+// The share kept.
+
+/// The share of the model with the least loss is found to within this many halvings.
+pub const SHARE_HALVINGS: i32 = 10;
+/// One chance effect gains this many standard errors on average. Only evidence beyond that keeps any of the model.
+pub const CHANCE_EVIDENCE: f64 = 0.5;
+
 // Warnings.
 
 /// An opposed direction must show this many standard errors, which chance gives in one of three million columns...

@@ -1,5 +1,6 @@
 //! Judges models by the samples that they left out.
 
+use super::settings::{CHANCE_EVIDENCE, SHARE_HALVINGS};
 use crate::Result;
 use crate::gam::{SHORT_STEP, SIGNIFICANT, WorkingLoss};
 
@@ -69,24 +70,34 @@ impl<'a> Validation<'a> {
 
     /// The share of the way from the best constant to `score` that the samples left out support.
     ///
-    /// It is the share with the least loss, shrunk further if its gain is not clear of the noise.
+    /// It is the share with the least loss, shrunk further as its gain nears what chance would give.
     pub fn share_to_keep(&self, score: &Score) -> Result<f64> {
-        let scaled = |share: f64| self.score(score.predictors.iter().map(|predictor| share * predictor).collect());
-        let (mut share, mut best) = (1.0, score.clone());
-        for lower in (0..10).rev().map(|tenths| f64::from(tenths) / 10.0) {
-            let found = scaled(lower)?;
-            if found.gain_over(&best) < 0.0 {
-                break;
-            }
-            (share, best) = (lower, found);
-        }
+        let share = self.best_share(score)?;
+        let best = self.scaled(score, share)?;
         // The gain's own standard error counts the spread of the signal too, and so would shrink even a perfect fit of
         // few rows. That of the loss's slope counts only noise, but long tails make it too small, so it must show more.
-        let (constant, shorter) = (scaled(0.0)?, scaled(share * (1.0 - SHORT_STEP))?);
+        let (constant, shorter) = (self.scaled(score, 0.0)?, self.scaled(score, share * (1.0 - SHORT_STEP))?);
         let of_slope = SIGNIFICANT * self.standard_error(&shorter, &best) / SHORT_STEP;
         let evidence = best.gain_over(&constant) / self.standard_error(&constant, &best).min(of_slope);
-        // Below a half, the gain is less than what one chance effect would give on average.
-        Ok(if evidence > 0.5 { share / (1.0 + evidence.powi(-2)) } else { 0.0 })
+        let excess = evidence.max(CHANCE_EVIDENCE).powi(2) - CHANCE_EVIDENCE.powi(2);
+        Ok(share / (1.0 + excess.recip()))
+    }
+
+    /// The share of `score` with the least loss, by bisection. It is exactly 1 if the loss still falls there.
+    fn best_share(&self, score: &Score) -> Result<f64> {
+        let mut share = 1.0;
+        for halvings in 1..=SHARE_HALVINGS {
+            let lower = share - 0.5_f64.powi(halvings);
+            let shorter = self.scaled(score, lower * (1.0 - SHORT_STEP))?;
+            if shorter.gain_over(&self.scaled(score, lower)?) >= 0.0 {
+                share = lower;
+            }
+        }
+        Ok(share)
+    }
+
+    fn scaled(&self, score: &Score, share: f64) -> Result<Score> {
+        self.score(score.predictors.iter().map(|predictor| share * predictor).collect())
     }
 }
 
@@ -119,6 +130,24 @@ mod tests {
         };
         assert!(share(0, 1.0) > 0.99 && (share(0, 2.0) - 0.5).abs() < 0.01);
         assert_eq!([share(1, 1.0), share(0, -1.0), share(0, 0.0)], [0.0; 3]);
+    }
+
+    #[test]
+    fn the_share_kept_has_no_jumps() {
+        let mut table = Table::random(400, &[Shape::Free], 0.5, |_| 0.0);
+        let places: Vec<f64> = table.rows().map(|row| row[0] - 0.5).collect();
+        table.y.iter_mut().zip(&places).for_each(|(y, place)| *y -= 0.5 * place);
+        let left_out = [Vec::from_iter(0..400)];
+        let mut shares = Vec::new();
+        for _ in 0..400 {
+            table.y.iter_mut().zip(&places).for_each(|(y, place)| *y += 0.005 * place);
+            let (loss, _) = table.prepare(&Squared);
+            let validation = Validation::new(&loss, &left_out);
+            let predictors = places.iter().map(|place| 0.5 * place / loss.inverse_link.unit).collect();
+            shares.push(validation.share_to_keep(&validation.score(predictors).unwrap()).unwrap());
+        }
+        assert!(shares[0] == 0.0 && shares[399] > 0.95);
+        assert!(shares.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.03));
     }
 
     #[test]
