@@ -35,6 +35,7 @@ accuracy: .venv/built .venv/group-bench
 	$(BIN)/python benches/paper.py
 	$(BIN)/python benches/accuracy.py
 	$(BIN)/python benches/battery.py --first-seed 7000
+	$(BIN)/python benches/forms.py
 	$(BIN)/python benches/distributions.py
 	$(BIN)/python benches/explanations.py
 	$(BIN)/python benches/inference.py
