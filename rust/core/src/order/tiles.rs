@@ -21,7 +21,7 @@ const FINE_BINS: usize = 8;
 /// The coordinates in one vector.
 pub const VECTOR: usize = 8;
 /// More bins mark fewer points wrongly, but take longer to build. So many rows of a tile fit the nearest cache...
-const ROWS_PER_TILE: usize = 512;
+const ROWS_PER_TILE: usize = 320;
 /// ...but each coordinate needs this many bins, and gains nothing from more than that many.
 const MIN_BINS: usize = 32;
 const MAX_BINS: usize = 128;

@@ -119,7 +119,7 @@ impl<'a> Arcs<'a> {
         self.lists[node.arcs as usize].len != 0
     }
 
-    /// Every arc to an open demander, as a graph on all the nodes, unless there are more than `limit`.
+    /// Every arc to an open demander, as a graph on all the nodes, unless they are set to be more than `limit`.
     pub fn all(&self, limit: usize, workers: &Workers) -> Result<Option<Edges>> {
         let (limit, Index { group, labels, .. }) = (limit.min(MAX_EDGES), &self.index);
         memory::ensure(16 * limit)?;
@@ -131,7 +131,9 @@ impl<'a> Arcs<'a> {
                 heads.extend(demanders.map(|demander| demander as u32));
                 Continue(())
             });
-            if heads.len() > limit {
+            // The first eighth of the limit allows for suppliers that have more than their share.
+            let share_done = (starts.len() - group.n_demanders) as f64 / (group.names.len() - group.n_demanders) as f64;
+            if heads.len() as f64 > limit as f64 * share_done.max(0.125) {
                 return Ok(None);
             }
             starts.push(heads.len() as u32);

@@ -5,12 +5,10 @@ use crate::memory;
 
 /// In a smaller group, sorting costs more than it saves.
 const LARGE_GROUP: usize = 1024;
-/// A large group has this many bands, and one more for every so many nodes...
-const BANDS: usize = 32;
-const NODES_PER_EXTRA_BAND: usize = 16_384;
-/// ...but no band so small that its suppliers gain nothing by searching together.
-const NODES_PER_BAND: usize = 128;
-const MAX_BANDS: usize = 64;
+/// More bands would spread the search of a tile over more visits, each of which misses the cache.
+const MAX_BANDS: usize = 16;
+/// The suppliers of a smaller band would gain nothing by searching together.
+const NODES_PER_BAND: usize = 256;
 
 /// The trees by *band* of height. Within a band nodes stay in k-d order, which suits the cache.
 #[derive(Default)]
@@ -32,7 +30,7 @@ impl Bands {
         memory::select(&mut self.suppliers.nodes, suppliers.map(|(node, &label)| (node, label != 0)));
         self.len = 1;
         if n_nodes >= LARGE_GROUP {
-            self.len = (n_nodes / NODES_PER_BAND).min(BANDS + n_nodes / NODES_PER_EXTRA_BAND).min(MAX_BANDS);
+            self.len = (n_nodes / NODES_PER_BAND).min(MAX_BANDS);
             let heights = || self.roots.nodes.iter().map(|&root| height(root));
             let (low, high) = heights().fold((u32::MAX, 0), |(low, high), own| (low.min(own), high.max(own)));
             let scale = ((self.len as u64) << 32) / (u64::from(high - low) + 1);

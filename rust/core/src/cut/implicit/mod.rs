@@ -25,8 +25,8 @@ use super::{Cost, CutSolver, Dinic};
 use crate::order::Points;
 use crate::{Result, Workers};
 
-/// A usual cut takes under ten pushes and relabellings for each node.
-const PATIENCE_PER_NODE: usize = 64;
+/// A usual cut takes under twenty pushes and relabellings for each node.
+const PATIENCE_PER_NODE: usize = 32;
 /// With more arcs than this, a group stays with the pseudoflow method.
 const SPARSE_ARCS_PER_NODE: usize = 32;
 
