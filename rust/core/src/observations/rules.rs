@@ -184,7 +184,9 @@ impl Table<'_> {
 
     /// Whether, as frequencies, the weights would be far more evidence.
     fn could_be_many(&self, reading: &Reading) -> bool {
-        self.weights().sum::<f64>() > TENFOLD * sum_over(self.rows, &reading.counts)
+        let total: f64 = self.weights().sum();
+        let is_mostly_uncounted = sum_over(self.rows, &reading.counts) < total / 2.0;
+        is_mostly_uncounted && total > TENFOLD * self.runs.len() as f64
     }
 }
 
