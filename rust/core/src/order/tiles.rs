@@ -21,10 +21,10 @@ const FINE_BINS: usize = 8;
 /// The coordinates in one vector.
 pub const VECTOR: usize = 8;
 /// More bins mark fewer points wrongly, but take longer to build. So many rows of a tile fit the nearest cache...
-const ROWS_PER_TILE: usize = 320;
+const ROWS_PER_TILE: usize = 200;
 /// ...but each coordinate needs this many bins, and gains nothing from more than that many.
-const MIN_BINS: usize = 32;
-const MAX_BINS: usize = 128;
+const MIN_BINS: usize = 24;
+const MAX_BINS: usize = 64;
 
 /// The number of bins that suits repeated searches of `len` points.
 pub fn usual_bins(width: usize, len: usize) -> usize {
