@@ -1,5 +1,7 @@
 //! Sorts a column's values into bins, so that a smoother's work does not grow with the number of samples.
 
+use std::ops::Range;
+
 use super::settings::MAX_BINS;
 use crate::loss::Interval;
 use crate::order::rank;
@@ -7,6 +9,8 @@ use crate::{Result, Workers};
 
 /// Keeps rounding from choosing between two values of equal weight.
 const TIE_BREAK: f64 = 1e-10;
+/// An end part that is wider than this share of all those in between is a long tail.
+const LONG_TAIL: f64 = 0.5;
 
 /// The share of the weight below the boundary `index` of `count` parts. The tails get narrower parts, since a
 /// few rows there may span most of the range.
@@ -29,7 +33,7 @@ pub(crate) struct Bins {
 }
 
 impl Bins {
-    /// Returns at most `limit` bins, and the bin of each value. `values` holds no negative zero.
+    /// Returns at most `limit` bins and a few for any long tail, and the bin of each value. `values` holds no negative zero.
     pub fn new(values: &[f64], weights: &[f64], limit: usize, workers: &Workers) -> Result<(Self, Vec<u32>)> {
         workers.check()?;
         // NaN ranks last as infinity, which no column holds.
@@ -42,7 +46,11 @@ impl Bins {
 
         let mut bins =
             Self { centers: Vec::new(), edges: Vec::new(), masses: Vec::new(), is_exact: levels.len() <= limit };
-        let ends = if bins.is_exact { (1..=levels.len()).collect() } else { quantile_ends(&level_masses, limit) };
+        let ends = if bins.is_exact {
+            (1..=levels.len()).collect()
+        } else {
+            with_tails(quantile_ends(&level_masses, limit), levels, &level_masses)
+        };
         let mut bin_of_level = Vec::with_capacity(levels.len() + 1);
         for (end, bin) in ends.into_iter().zip(0..) {
             let run = bin_of_level.len()..end;
@@ -117,10 +125,46 @@ fn quantile_ends(masses: &[f64], limit: usize) -> Vec<usize> {
     ends
 }
 
+/// Adds to the `ends` of some runs of ascending `values`. A run at either end is halved by weight for as long as it is
+/// a long tail. So a curve can follow a trend to the last row, and a wild value ends up alone.
+pub(super) fn with_tails(mut ends: Vec<usize>, values: &[f64], masses: &[f64]) -> Vec<usize> {
+    let &[mut first_end, .., mut last_start, len] = &ends[..] else { return ends };
+    let is_long = {
+        let usual = values[last_start - 1] / 2.0 - values[first_end.min(last_start - 1)] / 2.0;
+        move |low: usize, high: usize| values[high] / 2.0 - values[low] / 2.0 > LONG_TAIL * usual
+    };
+    let middle = |run: Range<usize>| {
+        let mut rest = masses[run.clone()].iter().sum::<f64>() * (0.5 - TIE_BREAK);
+        let reaches_half = |&level: &usize| {
+            rest -= masses[level];
+            rest <= 0.0
+        };
+        (run.clone().find(reaches_half).unwrap_or(run.start) + 1).min(run.end - 1)
+    };
+    while is_long(0, first_end - 1) {
+        first_end = middle(0..first_end);
+        ends.insert(0, first_end);
+    }
+    while is_long(last_start, len - 1) {
+        last_start = middle(last_start..len);
+        ends.insert(ends.len() - 1, last_start);
+    }
+    ends
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::gam::testing::with_workers;
+
+    #[test]
+    fn only_a_long_tail_is_halved() {
+        let mut values: Vec<f64> = (0..32).map(f64::from).collect();
+        assert_eq!(with_tails(vec![8, 24, 32], &values, &[1.0; 32]), [8, 24, 32]);
+        (values[0], values[30]) = (-1e9, 99.0);
+        values[31] = 100.0;
+        assert_eq!(with_tails(vec![8, 24, 32], &values, &[1.0; 32]), [1, 2, 4, 8, 24, 28, 30, 32]);
+    }
 
     #[test]
     fn bins_keep_the_order_and_a_heavy_value_stands_alone() {

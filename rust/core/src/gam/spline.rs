@@ -3,7 +3,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::bins::{Bins, boundary_share};
+use super::bins::{Bins, boundary_share, with_tails};
 use crate::model::locate;
 
 pub(super) struct Spline {
@@ -17,20 +17,26 @@ pub(super) struct Spline {
 }
 
 impl Spline {
-    /// Places up to `n_segments` at weighted quantiles of `bins`, of which there are two at least.
+    /// Places up to `n_segments` at weighted quantiles of `bins`, and a few more in a long tail. There are two bins at least.
     pub fn new(bins: &Bins, n_segments: usize) -> Self {
         let total: f64 = bins.masses.iter().sum();
-        let (mut knots, mut ranks) = (Vec::new(), Vec::new());
+        // Each run of bins ends in a knot.
+        let (mut ends, mut ranks) = (Vec::new(), Vec::new());
         let (mut through, mut next) = (0.0, 1);
-        for (bin, (&center, mass)) in bins.centers.iter().zip(&bins.masses).enumerate() {
+        for (bin, mass) in bins.masses.iter().enumerate() {
             through += mass / total;
+            ranks.push(through - mass / total / 2.0);
             let passed = (next..n_segments).take_while(|&knot| boundary_share(knot, n_segments) <= through).count();
             next += passed;
-            if passed > 0 || bin == 0 || bin + 1 == bins.len() || bins.len() <= n_segments {
-                knots.push(center);
-                ranks.push(through - mass / total / 2.0);
+            if passed > 0 || bin + 1 == bins.len() || bins.len() <= n_segments {
+                ends.push(bin + 1);
             }
         }
+        let mut knot_bins = vec![0];
+        knot_bins
+            .extend(with_tails(ends, &bins.centers, &bins.masses).iter().map(|end| end - 1).filter(|&bin| bin > 0));
+        let knots: Vec<f64> = knot_bins.iter().map(|&bin| bins.centers[bin]).collect();
+        let ranks: Vec<f64> = knot_bins.iter().map(|&bin| ranks[bin]).collect();
         // A segment with next to no weight would make its bends cost next to everything.
         let shares: Vec<f64> = ranks.windows(2).map(|pair| (pair[1] - pair[0]).max(0.1 / n_segments as f64)).collect();
         let places = bins.centers.iter().map(|&center| locate(&knots, center)).collect();
