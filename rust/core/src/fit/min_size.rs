@@ -11,6 +11,7 @@ use crate::cut::Levels;
 use crate::loss::{Interval, Sample};
 
 /// A run of the list of nodes, as a group of the whole tree.
+#[derive(Clone, Copy)]
 pub(super) struct Run {
     pub start: usize,
     pub end: usize,
@@ -27,35 +28,68 @@ pub(super) struct Pruned {
 }
 
 /// `nodes` is the list as the `splits` of the whole tree left it.
-pub(super) fn prune(mut splits: Vec<Split>, root: Run, nodes: &[u32], sizes: &[Size], min_rows: usize) -> Pruned {
+pub(super) fn prune(
+    splits: Vec<Split>,
+    root: Run,
+    nodes: &[u32],
+    sizes: &[Size],
+    min_rows: usize,
+    is_chain: bool,
+) -> Pruned {
     let rows: Vec<u32> = (0..nodes.len()).map(|node| sizes.get(node).map_or(1, |size| size.rows)).collect();
     let mut rows_before = vec![0];
     nodes.iter().for_each(|&node| rows_before.push(rows_before[rows_before.len() - 1] + rows[node as usize] as usize));
     let is_large = |run: &Run| rows_before[run.end] - rows_before[run.start] >= min_rows;
 
+    let mut levels = Levels { fits: vec![0.0; nodes.len()], rows, min_rows, is_chain };
+    let note_leaf =
+        |run: &Run| nodes[run.start..run.end].iter().for_each(|&node| levels.fits[node as usize] = run.value);
+    let (splits, refused) = keep_while(splits, root, |lower, upper| is_large(lower) && is_large(upper), note_leaf);
+    Pruned { splits, refused, levels }
+}
+
+/// Drops each cut within a level set whose parts would break the order, and were therefore held at a bound.
+pub(super) fn drop_disorderly(splits: Vec<Split>, root: Run, nodes: &[u32], levels: &Levels) -> Vec<Split> {
+    let (fit_at, allowed) = (|place: usize| levels.fits[nodes[place] as usize], root.bounds);
+    let keeps_order = |lower: &Run, upper: &Run| {
+        let is_border = fit_at(upper.start - 1) < fit_at(upper.start);
+        let is_lower_free = lower.value > lower.bounds.low || lower.value == allowed.low;
+        let is_upper_free = upper.value < upper.bounds.high || upper.value == allowed.high;
+        is_border || is_lower_free && is_upper_free
+    };
+    keep_while(splits, root, keeps_order, |_| ()).0
+}
+
+/// The splits that `stand`, under others that all do; and the groups whose splits are the first not to.
+/// Shows `visit_leaf` each leaf of the whole tree.
+fn keep_while(
+    mut splits: Vec<Split>,
+    root: Run,
+    stand: impl Fn(&Run, &Run) -> bool,
+    mut visit_leaf: impl FnMut(&Run),
+) -> (Vec<Split>, Vec<Run>) {
     sort_in_preorder(&mut splits);
     let children = children_in_preorder(&splits);
-    let levels = Levels { fits: vec![0.0; nodes.len()], rows, min_rows };
-    let mut pruned = Pruned { splits: Vec::new(), refused: Vec::new(), levels };
+    let (mut kept, mut refused) = (Vec::new(), Vec::new());
     let mut pending = vec![(root, if splits.is_empty() { NONE } else { 0 }, true)];
     while let Some((run, index, is_kept)) = pending.pop() {
         let Some(split) = splits.get(index as usize) else {
-            nodes[run.start..run.end].iter().for_each(|&node| pruned.levels.fits[node as usize] = run.value);
+            visit_leaf(&run);
             continue;
         };
         let (middle, values) = (split.middle as usize, split.values);
         let lower = Run { end: middle, value: values[0], bounds: Interval { high: run.value, ..run.bounds }, ..run };
         let upper = Run { start: middle, value: values[1], bounds: Interval { low: run.value, ..run.bounds }, ..run };
-        let stands = is_kept && is_large(&lower) && is_large(&upper);
+        let stands = is_kept && stand(&lower, &upper);
         if stands {
-            pruned.splits.push(*split);
+            kept.push(*split);
         } else if is_kept {
-            pruned.refused.push(run);
+            refused.push(run);
         }
         let [below, above] = children[index as usize];
         pending.extend([(upper, above, stands), (lower, below, stands)]);
     }
-    pruned
+    (kept, refused)
 }
 
 /// The groups of `runs`, which go from left to right.

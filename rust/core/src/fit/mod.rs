@@ -107,11 +107,13 @@ pub(crate) fn fit_nodes(
     drop(grower);
     if options.min_group_size > 1 {
         let root = Run { start: 0, end: n_nodes, value: root_value, bounds };
-        let mut pruned = min_size::prune(splits, root, &nodes, sizes, options.min_group_size);
+        let is_chain = matches!(order, Order::Points(points) if points.dimension() == 1 && points.strata().len() == 1);
+        let mut pruned = min_size::prune(splits, root, &nodes, sizes, options.min_group_size, is_chain);
         let groups = min_size::reopen(&pruned.refused, &mut nodes, &mut samples.merged, sizes);
         let grower = Grower::new(Method::Levels(&pruned.levels), problem);
         pruned.splits.extend(frontier::grow(&grower, groups, max_splits, objective, runtime)?);
-        (splits, refused_any) = (pruned.splits, !pruned.refused.is_empty());
+        refused_any = !pruned.refused.is_empty();
+        splits = min_size::drop_disorderly(pruned.splits, root, &nodes, &pruned.levels);
     }
     let converged = splits.len() <= options.max_splits && !refused_any;
     runtime.run(|workers| {
