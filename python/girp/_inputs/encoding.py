@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from girp._inputs.columns import Column, Kind, refuse_rows
-from girp._inputs.labels import TIME_LIKE, Label, as_label, find_labels, refuse_if_recoded
+from girp._inputs.labels import TIME_LIKE, KnownLabels, Label, as_label
 from girp._storage.records import require, take, take_value
 from girp._typing import AnyArray, Floats, Record
 
@@ -77,6 +77,10 @@ class Encoding:
             return ticks.astype("M8[us]" if self.kind == "dates" else "m8[us]")
         return values + self.origin
 
+    @functools.cached_property
+    def _known(self) -> KnownLabels:
+        return KnownLabels(self.labels)
+
     def _encode_labels(self, column: Column, where: str, is_ordered: bool) -> Floats:
         if column.labels == self.labels:
             return column.values
@@ -86,17 +90,18 @@ class Encoding:
         if column.labels:
             labels = [column.labels[int(code)] for code in distinct]
             labels = [
-                name if (name := column.printed.get(label)) and name in self.labels else label for label in labels
+                name if (name := column.printed.get(label)) and name in self._known.position else label
+                for label in labels
             ]
         else:
             labels = [int(value.real) + int(value.imag) if value.imag else as_label(value.real) for value in distinct]
-        places = find_labels(labels, self.labels, where, column.bits)
+        places = self._known.find(labels, where, column.bits)
         codes: Floats = np.array([*(UNSEEN if place is None else place for place in places), np.nan])[rows]
         if unseen := [label for label, place in zip(labels, places, strict=True) if place is None]:
             label = labels[rows[np.argmax(codes == UNSEEN)]]
             problem = f"has the category {label!r}, which has no place in the fitted order,"
             refuse_rows(is_ordered & (codes == UNSEEN), where, problem)
-            refuse_if_recoded(unseen, self.labels, where)
+            self._known.refuse_if_recoded(unseen, where)
         return codes
 
     @functools.cached_property

@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import decimal
 import enum
+import functools
 import numbers
 import re
 from collections import defaultdict
@@ -60,40 +61,66 @@ def _meaning(label: Label, bits: int = 64) -> tuple[str, Hashable]:
     return "text", label
 
 
-def find_labels(wanted: Sequence[Label], known: Sequence[Label], where: str, bits: int = 64) -> list[int | None]:
-    """Return the position of each wanted label among the known ones, or None.
+class KnownLabels:
+    """The labels of a column in training. What it learns of them is kept, so a look-up does not grow with them."""
 
-    A label that is not there as it stands is found by its meaning: 7 finds "7", and "(0.0, 1.0]" finds "(0, 1]".
-    `bits` is the precision of the wanted labels.
-    """
-    position = {label: index for index, label in enumerate(known)} if bits == 64 else {}
-    found = [position.get(label) for label in wanted]
-    if None in found:
-        by_meaning = defaultdict(list)
-        for index, label in enumerate(known):
-            by_meaning[_meaning(label, bits)].append(index)
+    def __init__(self, labels: Sequence[Label]) -> None:
+        self._labels = labels
+        self.position = {label: index for index, label in enumerate(labels)}
+        self._by_meaning: dict[int, dict[tuple[str, Hashable], list[int]]] = {}
+
+    def find(self, wanted: Sequence[Label], where: str, bits: int = 64) -> list[int | None]:
+        """Return the position of each wanted label, or None.
+
+        A label that is not there as it stands is found by its meaning: 7 finds "7", and "(0.0, 1.0]" finds "(0, 1]".
+        `bits` is the precision of the wanted labels.
+        """
+        found = [self.position.get(label) if bits == 64 else None for label in wanted]
         for index in (index for index, place in enumerate(found) if place is None):
             label, meaning = wanted[index], _meaning(wanted[index], bits)
             # As text, "07" and "7" are different codes.
             is_code = isinstance(label, str) and meaning[0] == "numbers"
-            places = [k for k in by_meaning.get(meaning, []) if not (is_code and isinstance(known[k], str))]
+            places = self._meanings(bits).get(meaning, [])
+            places = [k for k in places if not (is_code and isinstance(self._labels[k], str))]
             if len(places) > 1:
-                raise ValueError(f"{where} has {label!r}, which could mean any of {[known[k] for k in places]}")
+                raise ValueError(f"{where} has {label!r}, which could mean any of {[self._labels[k] for k in places]}")
             found[index] = places[0] if places else None
-    return found
+        return found
 
+    def _meanings(self, bits: int) -> dict[tuple[str, Hashable], list[int]]:
+        if bits not in self._by_meaning:
+            places = defaultdict(list)
+            for index, label in enumerate(self._labels):
+                places[_meaning(label, bits)].append(index)
+            self._by_meaning[bits] = places
+        return self._by_meaning[bits]
 
-def refuse_if_recoded(unseen: Sequence[Label], known: Sequence[Label], where: str) -> None:
-    """Raise an error if an unseen label is no new category, but an old one written in another way."""
-    sorts, has_text = {_meaning(label)[0] for label in known}, any(isinstance(label, str) for label in known)
-    forms = set(map(_form_of_time, known))
-    for label, (sort, _) in zip(unseen, map(_meaning, unseen), strict=True):
-        form = _form_of_time(label)
-        is_other_time = (form == "period") != ("period" in forms) or (form == "no zone" and "local" in forms)
-        # New bins overlap the old ones. Other text may be any code, whatever the known text looks like.
-        is_other_sort = sort == "intervals" or (sort not in sorts and not (has_text and isinstance(label, str)))
-        if is_other_sort or (form and None not in forms and is_other_time):
-            raise ValueError(f"{where} has labels such as {label!r}, but had the likes of {known[:3]} in training")
+    @functools.cached_property
+    def _sorts(self) -> set[str]:
+        return {sort for sort, _ in self._meanings(64)}
+
+    @functools.cached_property
+    def _has_text(self) -> bool:
+        return any(isinstance(label, str) for label in self._labels)
+
+    @functools.cached_property
+    def _forms(self) -> set[str | None]:
+        return set(map(_form_of_time, self._labels))
+
+    def refuse_if_recoded(self, unseen: Sequence[Label], where: str) -> None:
+        """Raise an error if an unseen label is no new category, but an old one written in another way."""
+        for label in unseen:
+            sort, form = _meaning(label)[0], _form_of_time(label)
+            # New bins overlap the old ones. Other text may be any code, whatever the known text looks like.
+            may_be_code = self._has_text and isinstance(label, str)
+            is_other_sort = sort == "intervals" or (not may_be_code and sort not in self._sorts)
+            if is_other_sort or (form and self._is_other_time(form)):
+                known = self._labels[:3]
+                raise ValueError(f"{where} has labels such as {label!r}, but had the likes of {known} in training")
+
+    def _is_other_time(self, form: str) -> bool:
+        is_other = (form == "period") != ("period" in self._forms) or (form == "no zone" and "local" in self._forms)
+        return is_other and None not in self._forms
 
 
 def _form_of_time(label: Label) -> str | None:
