@@ -89,10 +89,14 @@ def standardized(values: Any) -> Any:
 
 def draw_column(rng: Generator, n_rows: int) -> tuple[Any, int, Any]:
     """Return a column's values, its code and its effect."""
-    place, kind = rng.uniform(size=n_rows), rng.integers(6)
+    place, kind = rng.uniform(size=n_rows), rng.integers(7)
     if kind == 0:
         labels = (place**2 * rng.choice([5, 50, 500])).astype(int)
         return pd.Categorical(labels), 0, rng.normal(size=500)[labels]
+    if kind == 6:
+        # A long tail, along which the effect keeps growing.
+        values = rng.lognormal(0, 1.2, n_rows)
+        return values, 1, values ** rng.uniform(0.4, 1)
     if kind == 1:
         values, code, effect = place, 0, np.cos(rng.uniform(2, 12) * (place + rng.uniform()))
     else:
@@ -116,7 +120,7 @@ class Table:
 
 def draw_table(seed: int, family: Family) -> Table:
     rng = np.random.default_rng(seed)
-    n, d, structure = int(rng.choice([100, 500, 2000, 8000])), rng.choice([2, 4, 8, 20]), rng.integers(4)
+    n, d, structure = int(rng.choice([100, 500, 2000, 8000])), rng.choice([2, 4, 8, 20]), rng.integers(5)
     columns, codes, effects = map(list, zip(*(draw_column(rng, n + N_NEW) for _ in range(d)), strict=True))
     effects = [standardized(effect) for effect in effects]
     signal = 0.7 ** np.arange(d) @ effects
@@ -128,7 +132,13 @@ def draw_table(seed: int, family: Family) -> Table:
         columns, codes = [*columns, pd.Categorical(labels)], [*codes, 0]
     elif structure == 3:
         signal -= 0.99 * np.clip(signal, *np.quantile(signal, [0.2, 0.8]))
-    y, weights = family.draw(rng, standardized(signal) * rng.choice([0, 0.3, 0.3, 1, 1, 1]))
+    elif structure == 4:
+        # Segments, in which the same signal has very different scales.
+        labels = rng.integers(3, size=len(signal))
+        signal *= np.array([1, 5, 30])[labels]
+        columns, codes = [*columns, pd.Categorical(labels)], [*codes, 0]
+    # A far tail would overflow the links, or saturate them.
+    y, weights = family.draw(rng, standardized(signal).clip(-8, 8) * rng.choice([0, 0.3, 0.3, 1, 1, 1]))
     return Table(pd.DataFrame(dict(enumerate(columns))).add_prefix("x"), codes, y, weights * np.ones(len(y)), n)
 
 

@@ -49,6 +49,8 @@ def error(family: str, predictions: Any, y: Any) -> float:
     """Return the paper's measure: MSE, or the whole negative log-likelihood scaled to 15,000 points."""
     if family == "huber":
         return float(np.mean((predictions - y) ** 2))
+    # A step may predict zero. The cross-validated estimators hold that half an event higher, and so does this.
+    predictions = np.maximum(predictions, 0.5 / 12_000)
     return float(15_000 * np.mean(predictions - xlogy(y, predictions) + gammaln(y + 1)))
 
 
@@ -83,16 +85,8 @@ def simulations(repeats: int) -> None:
         for d, (best, linear, step, length) in zip(DIMENSIONS, rows, strict=True):
             seeds = tqdm(range(repeats), desc=f"{name}, d = {d}", leave=False, disable=None)
             runs = np.array([one_repeat(family, simulate(family, model, d, seed)) for seed in seeds])
-            # A test count where a step predicts zero makes that repeat's likelihood infinite.
-            finite = np.ma.masked_invalid(runs)
-            means, spreads = (
-                finite.mean(axis=0),
-                finite.std(axis=0, ddof=repeats > 1) / np.sqrt(finite.count(axis=0)),
-            )
-            cells = [
-                f"{means[k]:.{digits}f} ± {spreads[k]:.{digits}f}" + (f" [{lost} infinite]" if lost else "")
-                for k, lost in enumerate(np.isinf(runs[:, :4]).sum(axis=0))
-            ]
+            means, spreads = runs.mean(axis=0), runs.std(axis=0, ddof=repeats > 1) / np.sqrt(repeats)
+            cells = [f"{means[k]:.{digits}f} ± {spreads[k]:.{digits}f}" for k in range(4)]
             print(
                 f"| {name} | {d} | {best:.{digits}f} | {' | '.join(cells)} "
                 f"| {means[4]:.{digits}f} ({linear:.{digits}f}) "

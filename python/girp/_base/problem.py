@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from girp import _core
+from girp._base.directions import find_directions
 from girp._base.observations import Observations, read_groups, read_weight_type
 from girp._base.offsets import own_responses, read_offsets
 from girp._inputs.features import is_auto, read_features
@@ -62,8 +62,9 @@ class Problem:
             declared=read_weight_type(weight_type),
             threads=threads,
         )
-        problem = cls(schema, observations, loss, given)
-        return problem._with_directions(bounds) if is_auto(monotonic_cst) else problem
+        if is_auto(monotonic_cst):
+            schema = find_directions(table, schema, observations, loss, bounds)
+        return cls(schema, observations, loss, given)
 
     @property
     def matrix(self) -> Floats:
@@ -76,15 +77,6 @@ class Problem:
     @property
     def weights(self) -> Floats:
         return self.observations.weights
-
-    def _with_directions(self, bounds: Interval) -> Self:
-        """Turn the code 1 into -1 for each column with which the response falls."""
-        function, codes = self.loss._as_function(self.y, self.weights, bounds), self.schema.codes
-        shapes = [0 if code else shape for code, shape in zip(codes, self.schema.shapes, strict=True)]
-        observations = self.observations
-        falling = _core.find_falling(observations, shapes, function.kernel, function.bounds, observations.threads)
-        codes = tuple(-code if falls else code for code, falls in zip(codes, falling, strict=True))
-        return replace(self, schema=replace(self.schema, codes=codes))
 
     def with_rows(self, **changes: Any) -> Self:
         """Return the problem with some fields of its observations replaced."""

@@ -77,7 +77,7 @@ class Space:
             self._index = _core.DominanceIndex(self.points, self.leaf_of_node, count_threads(self.n_jobs))
         return self._index
 
-    def guess(self, guide: _core.Additive, grid: Grid | None, matrix: Floats) -> Floats:
+    def guess(self, guide: _core.Guide, grid: Grid | None, matrix: Floats) -> Floats:
         guesses = guide.predict(matrix, self._threads(matrix))
         return grid.round(guesses) if grid else guesses
 

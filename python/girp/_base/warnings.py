@@ -28,7 +28,16 @@ def warn(message: str) -> None:
     warnings.warn(message, UserWarning, stacklevel=level)
 
 
-def warn_if_scattered(table: Table, schema: Schema, matrix: Floats, n_strata: int) -> None:
+def warn_if_few_rows_compare(table: Table, schema: Schema, matrix: Floats, points: _core.Order) -> None:
+    if mirrored := points.mirrored_columns():
+        warn(
+            f"{' and '.join(map(table.describe, mirrored))} mirror each other, so next to no rows are comparable and "
+            "the fit repeats y. Drop one of them, or give it the opposite code in monotonic_cst."
+        )
+    _warn_if_scattered(table, schema, matrix, points.n_strata)
+
+
+def _warn_if_scattered(table: Table, schema: Schema, matrix: Floats, n_strata: int) -> None:
     """Warn if the columns with code 0 leave few rows in each of the sets that are fitted apart."""
     if n_strata < _FEW or n_strata * _ROWS_PER_VALUE <= len(matrix):
         return

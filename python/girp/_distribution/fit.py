@@ -10,7 +10,7 @@ from girp._base.problem import Problem
 from girp._base.progress import Job, Report, reporting
 from girp._base.result import sketch
 from girp._base.space import Space
-from girp._base.warnings import warn_if_scattered, warn_of_findings
+from girp._base.warnings import warn_if_few_rows_compare, warn_of_findings
 from girp._distribution.model import IsotonicDistribution, Steps
 from girp._ensemble.fit import Bagging, as_result, read_n_bags
 from girp._inputs.arrays import read_values, read_weights
@@ -117,7 +117,7 @@ def _fit_exactly(
 ) -> IsotonicDistribution:
     schema, matrix, weights = problem.schema, problem.matrix, problem.weights
     points = _core.Order.of_points(matrix, schema.codes, job.threads)
-    warn_if_scattered(table, schema, matrix, points.n_strata)
+    warn_if_few_rows_compare(table, schema, matrix, points)
     thresholds = _core.choose_thresholds(problem.y, weights, limit)
     places = np.searchsorted(thresholds, problem.y).astype(np.float64)
     chances, nodes = _core.fit_chances(points, places, weights, len(thresholds), job)

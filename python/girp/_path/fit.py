@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from girp import _core
+from girp._base.directions import warn_if_opposed
 from girp._base.problem import Problem
 from girp._base.progress import Report, reporting
 from girp._base.space import Space
-from girp._base.warnings import warn_if_scattered
+from girp._base.warnings import warn_if_few_rows_compare
 from girp._inputs.arrays import read_edges
 from girp._inputs.features import is_auto, read_features
 from girp._inputs.options import count_threads, read_choice, read_count, read_interval
@@ -105,7 +106,7 @@ def fit(
     min_group_size : int or float, default=1
         The fewest rows in a group, or between 0 and 1 their share of all. It counts the rows of positive weight, not
         their weight. A split that would leave fewer on one side moves to the nearest boundary between groups of the
-        optimum that does not.
+        optimum that does not. In one feature, if there is none, it is the best cut that keeps the order.
     solver : {"auto", "implicit", "dag"}, default="auto"
         All give the same path. "auto" and "implicit" store no edges. "dag" runs Dinic's method on the
         Hasse diagram, is slower, and refuses more than 200 million edges.
@@ -145,7 +146,12 @@ def fit_problem(
     """Fit the path. Given the `table` that the problem was read from, also warn about its columns."""
     fits = _pool(problem, settings)
     if fits is None:
-        return IsotonicPath(_partition(problem, settings, report, table))
+        partition = _partition(problem, settings, report, table)
+        if table is not None and partition.converged:
+            warn_if_opposed(table, problem.schema, problem.observations, partition.leaf_of_row)
+        return IsotonicPath(partition)
+    if table is not None:
+        warn_if_opposed(table, problem.schema, problem.observations, fits)
     problem = replace(problem, loss=problem.loss._snapshot())
     return IsotonicPath(lambda: _partition(problem, settings, None, None), fits)
 
@@ -172,7 +178,7 @@ def _partition(problem: Problem, settings: Settings, report: Report | None, tabl
     rows = matrix[counted]
     points = _core.Order.of_points(rows, problem.schema.codes, settings.threads)
     if table is not None:
-        warn_if_scattered(table, problem.schema, rows, points.n_strata)
+        warn_if_few_rows_compare(table, problem.schema, rows, points)
     order = points.reduction(DEFAULT_MAX_EDGES, settings.threads) if settings.solver == "dag" else points
     tree, gains, leaf_of_node, converged = _grow(order, loss, y[counted], weights[counted], settings, report)
 

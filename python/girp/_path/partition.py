@@ -35,7 +35,7 @@ class Partition:
     # None for a fit on a graph.
     space: Space | None
     known_train_loss: Floats | None = None
-    known_guide: _core.Additive | None = None
+    known_guide: _core.Guide | None = None
 
     def train_loss(self) -> Floats:
         if self.known_train_loss is None:
@@ -84,20 +84,20 @@ class Partition:
             threads=count_threads(space.n_jobs),
         )
 
-    def guide(self) -> _core.Additive:
+    def guide(self) -> _core.Guide:
         if self.known_guide is None:
             is_line = self.require_space().schema.is_line
-            self.known_guide = _core.Additive.interpolate(*self._optimum()) if is_line else self._fit_smooth_guide()
+            self.known_guide = _core.Guide.interpolate(*self._optimum()) if is_line else self._fit_smooth_guide()
         return self.known_guide
 
     def _optimum(self) -> tuple[_core.Order, Floats, list[int]]:
         space = self.require_space()
         return space.points, self.tree.leaf_values(self.tree.n_splits)[space.leaf_of_node], space.schema.shapes
 
-    def _fit_smooth_guide(self) -> _core.Additive:
+    def _fit_smooth_guide(self) -> _core.Guide:
         counted, threads = self.weights > 0, count_threads(self.require_space().n_jobs)
         function = self.unchanged_loss()._as_function(self.y[counted], self.weights[counted], self.bounds)
-        return _core.Additive.fit_guide(*self._optimum(), function.y, self.weights[counted], function.kernel, threads)
+        return _core.Guide.fit(*self._optimum(), function.y, self.weights[counted], function.kernel, threads)
 
     def warn_if_outliers_are_fitted(self, step: int) -> None:
         if not self.loss._traits.resists_outliers or self.y.ndim > 1:
@@ -140,10 +140,15 @@ class Partition:
         if self.space:
             schema, rows = self.space.schema, self.space.rows()[np.argsort(group)]
             firsts, names = np.cumsum(columns["rows"]) - columns["rows"], list(map(str, schema.names or ()))
+            titles = [names[k] if names and names.count(names[k]) == 1 else f"x{k}" for k in range(len(schema.codes))]
             for k in np.flatnonzero(schema.codes):
-                name = names[k] if names and names.count(names[k]) == 1 else f"x{k}"
                 for end, extreme in (("min", np.minimum), ("max", np.maximum)):
-                    columns[f"{name}_{end}"] = schema.encodings[k].decode(extreme.reduceat(rows[:, k], firsts))
+                    columns[f"{titles[k]}_{end}"] = schema.encodings[k].decode(extreme.reduceat(rows[:, k], firsts))
+            for k in self.space.discrete_columns:
+                held = (
+                    tuple(schema.encodings[k].decode(np.unique(x)).tolist()) for x in np.split(rows[:, k], firsts[1:])
+                )
+                columns[f"{titles[k]}_values"] = np.fromiter(held, object)
         return columns
 
     def mean_losses(
@@ -205,5 +210,5 @@ class Partition:
         space = guide = None
         if record["space"] is not None:
             space = Space.from_record(record["space"], leaves[weights > 0], n_jobs)
-            guide = _core.Additive.from_record(record["guide"], space.schema.shapes)
+            guide = _core.Guide.from_record(record["guide"], space.schema.shapes)
         return cls(loss, bounds, y, weights, tree, gains, leaves, converged, space, train_loss, guide)

@@ -157,6 +157,8 @@ class IsotonicPath(Result, kind="path"):
         return self._predict_encoded(self._schema.encode(X), step, rule)
 
     def _predict_encoded(self, rows: Encoded, step: int | None, rule: str) -> Floats:
+        if isinstance(rule, str) and rule == "centered":
+            raise ValueError('rule="centered" needs a model of one step: use path.model(rule="centered").predict(X)')
         return self._partition.predict(rows, self._read_step(step), read_choice(rule, "rule", RULES))
 
     def interval(self, X: TableLike, level: float = 0.95, *, simultaneous: bool = False) -> tuple[Floats, Floats]:
@@ -192,9 +194,10 @@ class IsotonicPath(Result, kind="path"):
         step : int, optional
             The last by default.
         rule : {"guided", "midpoint", "lower", "upper", "centered"}, default="guided"
-            As in `predict`. "centered", for one feature, draws lines through each group's weighted mean `x` and
+            As in `predict`. "centered", for one ordered feature, draws lines through each group's weighted mean `x` and
             its fit. It rises strictly between the first and the last of those points, so it ties no scores there.
-            A run of fits at the lowest or the highest response stays level.
+            Each value of a column with code 0 has lines of its own. A run of fits at the lowest or the highest response
+            stays level.
 
         Returns
         -------
@@ -218,7 +221,8 @@ class IsotonicPath(Result, kind="path"):
             The columns "group", "fit", "rows", "weight" and "loss", which a data frame takes as they are. They
             count the rows of positive weight. "loss" is the weighted mean training loss. Each column of `X` with code 1
             or -1 adds the range that the group spans, as in "age_min" and "age_max". One without a name of its own is
-            called x0, x1 and so on.
+            called x0, x1 and so on. Each column with code 0 adds a tuple of the values in the group, as in
+            "town_values".
         """
         return self._partition.summary(self._read_step(step))
 
@@ -254,16 +258,31 @@ class IsotonicPath(Result, kind="path"):
         return self._evaluate(X, y, loss=loss, sample_weight=sample_weight, rule=rule)[0]
 
     def _evaluate(
-        self, X: TableLike, y: TableLike, *, loss: Any = None, sample_weight: TableLike = None, rule: str = "guided"
+        self,
+        X: TableLike,
+        y: TableLike,
+        *,
+        loss: Any = None,
+        sample_weight: TableLike = None,
+        rule: str = "guided",
+        is_ranking: bool = False,
     ) -> tuple[Floats, Loss]:
-        """Also return the loss that was used, with its settings resolved."""
+        """Also return the loss that was used, with its settings resolved.
+
+        For a ranking of the steps, one surprise must not rule out all the later ones.
+        """
         rule, schema = read_choice(rule, "rule", RULES), self._schema
         rows = schema.encode(schema.open(X, allow_empty=False))
         loss = (
             self._partition.unchanged_loss() if loss is None else as_loss(loss)._with_settings(self.loss._to_record())
         )
         loss, y, weights = read_responses(loss, y, sample_weight, len(rows.matrix))
-        return self._partition.mean_losses(*self._partition.locate(rows, rule), loss, y, weights), loss
+        located = self._partition.locate(rows, rule)
+        losses = self._partition.mean_losses(*located, loss, y, weights)
+        if is_ranking and np.isinf(losses).any():
+            supported = self._partition.observations().supported_fits(loss)
+            losses = self._partition.mean_losses(*located, loss, y, weights, supported)
+        return losses, loss
 
     def _training_losses(self, loss: Loss) -> Floats:
         return self._partition.training_losses(loss)
@@ -284,6 +303,9 @@ class IsotonicPath(Result, kind="path"):
         tolerance: float = 0.0,
     ) -> int:
         """Return the first step that minimises `evaluate` on held-out rows.
+
+        If some step calls a held-out response impossible, all are ranked with their rates and probabilities held half
+        an event from 0 and 1, as in `GIRPRegressorCV`. `predict` does not hold them so.
 
         Under a robust loss, it warns if that step gives a gross outlier a group of its own.
 
@@ -309,7 +331,8 @@ class IsotonicPath(Result, kind="path"):
             The step to pass to `predict`.
         """
         tolerance = read_tolerance(tolerance)
-        return self._choose_step(self.evaluate(X, y, loss=loss, sample_weight=sample_weight, rule=rule), tolerance)
+        losses, _ = self._evaluate(X, y, loss=loss, sample_weight=sample_weight, rule=rule, is_ranking=True)
+        return self._choose_step(losses, tolerance)
 
     def _choose_step(self, losses: Floats, tolerance: float) -> int:
         lowest = losses.min()

@@ -39,7 +39,7 @@ class IsotonicModel(SingleModel, kind="model"):
         rule: str,
         space: Space,
         values: Floats,
-        guide: _core.Additive | None,
+        guide: _core.Guide | None,
         grid: Grid | None,
         sketch: Floats,
         is_interpolation: bool = False,
@@ -58,20 +58,7 @@ class IsotonicModel(SingleModel, kind="model"):
         weights = partition.weights[partition.weights > 0]
         is_line, outline = space.schema.is_line, sketch(rows, weights, space.discrete_columns)
         if rule == "centered":
-            if not is_line:
-                raise ValueError('rule="centered" needs one feature, with code 1 or -1')
-            # Equal fits share a centre, or the line between them would not rise.
-            values, level = np.unique(values, return_inverse=True)
-            centers = _centers(rows[:, 0], level[group_of_row], weights)
-            if len(values) > 1 and partition.y.ndim == 1:
-                # Fits at an end of the responses' range had nothing to pool. They stay level up to their innermost row.
-                y, sign = partition.y[partition.weights > 0], space.schema.codes[0]
-                loss = partition.loss
-                lowest, highest = loss.domain if loss._traits.event_unit else (y.min(), y.max())
-                for end, extreme, inwards in ((0, lowest, sign), (len(values) - 1, highest, -sign)):
-                    if np.all(y[members := level[group_of_row] == end] == extreme):
-                        centers[end] = inwards * np.max(inwards * rows[members, 0])
-            kept = Space.of_rows(space.schema, centers[:, None], np.arange(len(values), dtype=np.uint32), space.n_jobs)
+            kept, values = _centers_of_groups(partition, values[group_of_row])
             return cls(rule, kept, values, _interpolation(kept, values), None, outline, True)
         kept, guide = space.borders(rows, group_of_row), partition.guide() if rule == "guided" else None
         return cls(rule, kept, values, guide, grid, outline, is_line and rule == "guided" and step == tree.n_splits)
@@ -150,7 +137,7 @@ class IsotonicModel(SingleModel, kind="model"):
         is_interpolation = guide is None and rule in ("guided", "centered")
         require(guide is None or rule == "guided", "it has a guide that its rule does not use")
         if guide is not None:
-            guide = _core.Additive.from_record(guide, space.schema.shapes)
+            guide = _core.Guide.from_record(guide, space.schema.shapes)
         guide = _interpolation(space, values) if is_interpolation else guide
         rows = take(record, "sketch", np.float64, None, len(space.schema.codes))
         return cls(rule, space, values, guide, Grid.from_record(record["grid"]), rows, is_interpolation)
@@ -167,8 +154,32 @@ class IsotonicModel(SingleModel, kind="model"):
         return View(title, self._space.schema, self._predict_encoded, self._sketch, self._space)
 
 
-def _interpolation(space: Space, values: Floats) -> _core.Additive:
-    return _core.Additive.interpolate(space.points, values[space.leaf_of_node], space.schema.shapes)
+def _interpolation(space: Space, values: Floats) -> _core.Guide:
+    return _core.Guide.interpolate(space.points, values[space.leaf_of_node], space.schema.shapes)
+
+
+def _centers_of_groups(partition: Partition, fits: Floats) -> tuple[Space, Floats]:
+    """Return one point for each distinct fit of each segment, and the distinct fits."""
+    space, observations = partition.require_space(), partition.observations()
+    ordered, rows, y = np.flatnonzero(space.schema.codes), observations.matrix, observations.y
+    if len(ordered) != 1:
+        raise ValueError('rule="centered" needs one feature with code 1 or -1; any others must have code 0')
+    x, sign = rows[:, ordered[0]], space.schema.codes[ordered[0]]
+    # Equal fits share a centre, or the line between them would not rise.
+    values, level = np.unique(fits, return_inverse=True)
+    segment = np.unique(rows[:, space.discrete_columns], axis=0, return_inverse=True)[1] if rows.shape[1] > 1 else 0
+    _, firsts, group = np.unique(np.ravel(segment) * len(values) + level, return_index=True, return_inverse=True)
+    points = rows[firsts]
+    points[:, ordered[0]] = _centers(x, group, observations.weights)
+    if len(values) > 1 and y.ndim == 1:
+        # Fits at an end of the responses' range had nothing to pool. They stay level up to their innermost row.
+        lowest, highest = partition.loss.domain if observations.event_unit else (y.min(), y.max())
+        for end, extreme, inwards in ((0, lowest, sign), (len(values) - 1, highest, -sign)):
+            is_level = (level[firsts] == end) & (np.bincount(group, y != extreme) == 0)
+            innermost = np.full(len(firsts), -np.inf)
+            np.maximum.at(innermost, group, inwards * x)
+            points[is_level, ordered[0]] = inwards * innermost[is_level]
+    return Space.of_rows(space.schema, points, level[firsts].astype(np.uint32), space.n_jobs), values
 
 
 def _centers(x: Floats, groups: AnyArray, weights: Floats) -> Floats:

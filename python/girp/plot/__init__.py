@@ -73,7 +73,7 @@ def path(
         raise TypeError(f"path must be an IsotonicPath, such as an estimator's path_, got {type(path).__name__}")
     if (X_val is None) != (y_val is None) or (options and X_val is None):
         raise ValueError("X_val and y_val must be given together, and the options of evaluate only with them")
-    validation, loss = (None, path.loss) if X_val is None else path._evaluate(X_val, y_val, **options)
+    validation, loss = (None, path.loss) if X_val is None else path._evaluate(X_val, y_val, is_ranking=True, **options)
     ax, marker = _axes(ax), "." if len(path) <= _SHORT_PATH else None
     ax.plot(path.train_loss if loss == path.loss else path._training_losses(loss), marker=marker, label="training")
     if validation is not None:

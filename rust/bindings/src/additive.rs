@@ -1,19 +1,18 @@
 //! Additive models, and their parts as plain data for saving.
 
-use girp_core::gam::{self, LastStep};
+use girp_core::gam;
 use girp_core::model::{self, Blend, Curve, Shape, Term};
+use numpy::PyArray2;
 use numpy::prelude::*;
-use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::loss::Kernel;
 use crate::names::read_shapes;
 use crate::observations::Observations;
-use crate::order::Order;
 use crate::tables::TablesRecord;
 use crate::watch::{Watch, to_exception};
-use crate::{Array, interval, row_major};
+use crate::{interval, row_major};
 
 /// The names that files give to the kinds of interaction.
 const BLENDS: [(&str, Blend); 4] =
@@ -92,52 +91,6 @@ impl<'py> AdditiveRecord<'py> {
         let link = self.link.as_ref().map(read_curve).transpose()?;
         let tables = self.tables.as_ref().map(|tables| tables.read(shapes)).transpose()?.unwrap_or_default();
         model::Additive::new(shapes, terms, tables, link).map_err(to_exception)
-    }
-}
-
-/// A rising link of a sum of terms.
-#[pyclass(frozen, module = "girp._core")]
-pub struct Additive(pub model::Additive);
-
-#[pymethods]
-impl Additive {
-    /// The guide of a path, from the fit of each node of its order and the response of each row.
-    #[staticmethod]
-    fn fit_guide(
-        order: &Bound<Order>,
-        fits: PyReadonlyArray1<f64>,
-        shapes: Vec<i8>,
-        y: PyReadonlyArray1<f64>,
-        weights: PyReadonlyArray1<f64>,
-        kernel: &Kernel,
-        threads: usize,
-    ) -> PyResult<Self> {
-        let (py, order, shapes) = (order.py(), order.get(), read_shapes(&shapes)?);
-        let optimum = LastStep { points: order.points()?, fits: fits.as_slice()? };
-        let (y, weights) = (y.as_slice()?, weights.as_slice()?);
-        Watch::new(order.size, threads)
-            .run(py, |runtime| gam::fit_guide(optimum, &shapes, y, weights, kernel.objective(), runtime).map(Self))
-    }
-
-    /// The guide for one monotone column, from the fit of each node.
-    #[staticmethod]
-    fn interpolate(order: &Order, fits: PyReadonlyArray1<f64>, shapes: Vec<i8>) -> PyResult<Self> {
-        let optimum = LastStep { points: order.points()?, fits: fits.as_slice()? };
-        gam::interpolate(optimum, &read_shapes(&shapes)?).map(Self).map_err(to_exception)
-    }
-
-    #[staticmethod]
-    fn from_record(record: AdditiveRecord, shapes: Vec<i8>) -> PyResult<Self> {
-        record.read(&read_shapes(&shapes)?).map(Self)
-    }
-
-    fn to_record<'py>(&self, py: Python<'py>) -> PyResult<AdditiveRecord<'py>> {
-        AdditiveRecord::new(py, &self.0)
-    }
-
-    fn predict<'py>(&self, matrix: PyReadonlyArray2<'py, f64>, threads: usize) -> PyResult<Array<'py, f64>> {
-        let (py, matrix) = (matrix.py(), row_major(&matrix)?);
-        Ok(Watch::new(matrix.len(), threads).run(py, |runtime| self.0.predict(matrix, runtime))?.into_pyarray(py))
     }
 }
 

@@ -7,6 +7,7 @@ mod additive;
 mod distribution;
 mod ensemble;
 mod fit;
+mod guide;
 mod inference;
 mod loss;
 mod names;
@@ -36,10 +37,11 @@ fn row_major<'a, T: Element>(matrix: &'a PyReadonlyArray2<T>) -> PyResult<&'a [T
 mod _core {
     #[pymodule_export]
     use super::{
-        additive::{Additive, find_falling},
+        additive::find_falling,
         distribution::{Bands, Indexed, Steps, choose_thresholds, fit_by_index, fit_chances, pack_chances},
         ensemble::{Ensemble, Findings, Fitted},
         fit::{distinct_samples, fit, pool},
+        guide::Guide,
         inference::{confidence_limits, count_as_good, is_overdispersed},
         loss::Kernel,
         observations::{Reading, add_offsets, remove_offsets},

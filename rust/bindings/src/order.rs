@@ -73,6 +73,10 @@ impl Order {
         Ok(self.points()?.strata().len())
     }
 
+    fn mirrored_columns(&self) -> PyResult<Option<[usize; 2]>> {
+        Ok(self.points()?.mirrored_columns())
+    }
+
     fn node_of_row<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, u32>> {
         Ok(girp_core::memory::copy(self.core().node_of_row()).map_err(to_exception)?.into_pyarray(py))
     }

@@ -30,7 +30,7 @@ pub(crate) struct Backfit {
     /// The sum of the intercept and the terms.
     pub scores: Vec<f64>,
     /// What the terms use up.
-    degrees_of_freedom: f64,
+    pub degrees_of_freedom: f64,
 }
 
 impl Backfit {

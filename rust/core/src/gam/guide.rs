@@ -3,11 +3,12 @@
 use super::backfit::Backfit;
 use super::bend::Bend;
 use super::feature::Feature;
+use super::segments::{fit_segments, unchanged};
 use super::settings::*;
 use super::working::WorkingLoss;
 use crate::error::require;
 use crate::loss::{Interval, Link, Objective, Sample};
-use crate::model::{Additive, Blend, Curve, Shape, Tables, Term};
+use crate::model::{Additive, Blend, Curve, Guide, Segment, Shape, Tables, Term};
 use crate::order::Points;
 use crate::{Error, Result, Runtime, Samples, Workers, memory};
 
@@ -23,54 +24,92 @@ pub struct LastStep<'a> {
     pub fits: &'a [f64],
 }
 
-/// The guide for one monotone column, which joins the fits by lines.
-pub fn interpolate(LastStep { points, fits }: LastStep, shapes: &[Shape]) -> Result<Additive> {
-    let &[shape @ (Shape::Rising | Shape::Falling)] = shapes else {
-        return Err(Error::Invalid("lines need one monotone column"));
+/// The guide for one monotone column, which joins the fits of each segment by lines. A new segment gets their middle.
+pub fn interpolate(last: LastStep, shapes: &[Shape]) -> Result<Guide> {
+    let LastStep { points, fits } = last;
+    require(points.n_columns() == shapes.len() && fits.len() == points.n_nodes(), "the fits must match the points")?;
+    let ordered: Vec<usize> = (0..shapes.len()).filter(|&column| shapes[column].is_monotone()).collect();
+    let &[column] = &ordered[..] else { return Err(Error::Invalid("lines need one monotone column")) };
+    let lines = |nodes: std::ops::Range<usize>| {
+        let matrix = points.coordinates(&memory::collect(nodes.start as u32..nodes.end as u32)?)?;
+        memory::ensure(64 * nodes.len())?;
+        let x = matrix.chunks(shapes.len()).map(|row| shapes[column].sign() * row[column]);
+        let curve = Curve::through(x.zip(fits[nodes].iter().copied())).simplified().oriented(shapes[column]);
+        Additive::new(shapes, vec![Term::Curve { column, curve, missing: 0.0 }], Tables::default(), None)
     };
-    require(points.n_columns() == 1 && fits.len() == points.n_nodes(), "the fits must match the points")?;
-    let x = points.coordinates(&memory::collect(0..points.n_nodes() as u32)?)?;
-    memory::ensure(64 * x.len())?;
-    let curve = Curve::through(x.iter().map(|x| shape.sign() * x).zip(fits.iter().copied()));
-    let term = Term::Curve { column: 0, curve: curve.simplified().oriented(shape), missing: 0.0 };
-    Additive::new(shapes, vec![term], Tables::default(), None)
+    if shapes.len() == 1 {
+        return Guide::new(lines(0..fits.len())?, Vec::new());
+    }
+    let segment = |nodes: std::ops::Range<usize>| {
+        Ok(Segment { own: Some(lines(nodes.clone())?), ..unchanged(last, shapes, nodes)? })
+    };
+    let range = Interval::of(fits);
+    Guide::new(
+        Additive::constant(shapes, range.low.midpoint(range.high))?,
+        points.strata().map(segment).collect::<Result<_>>()?,
+    )
 }
 
 /// Fits a smooth guide to `y` and `weights`, one of each for every row of the points. It keeps to the range of the
 /// fits, and depends neither on the order of the rows, nor on how weights are spelled, nor on the threads.
 pub fn fit_guide(
-    LastStep { points, fits }: LastStep,
+    last: LastStep,
     shapes: &[Shape],
     y: &[f64],
     weights: &[f64],
     objective: Objective,
     runtime: &Runtime,
-) -> Result<Additive> {
+) -> Result<Guide> {
+    let LastStep { points, fits } = last;
     require(shapes.len() == points.n_columns() && fits.len() == points.n_nodes(), "the fits must match the points")?;
     let range = Interval::spanning(fits.iter().copied());
     if range.low == range.high {
-        return Additive::constant(shapes, range.low);
+        return Guide::new(Additive::constant(shapes, range.low)?, Vec::new());
     }
     let samples = Samples::new(points.node_of_row(), points.n_nodes(), y, weights, runtime)?;
-    let (nodes, samples) = thin(&samples, GUIDE_SAMPLES.max(SAMPLES_PER_EFFECT * points.strata().len()));
+    objective.share(runtime, |objective, workers| {
+        let shared = fit_smooth(points, shapes, &samples.nodes(), &samples.merged, range, objective, workers)?.model;
+        let segments = match points.strata().len() {
+            1 => Vec::new(),
+            _ => fit_segments(last, shapes, &samples, &shared, objective, workers)?,
+        };
+        Guide::new(shared, segments)
+    })
+}
+
+/// An additive model, with what it has used up of its samples.
+pub(super) struct Smooth {
+    pub model: Additive,
+    pub degrees_of_freedom: f64,
+}
+
+/// Fits some `samples`, given the node of each, within a `range`.
+pub(super) fn fit_smooth(
+    points: &Points,
+    shapes: &[Shape],
+    nodes: &[u32],
+    samples: &[Sample],
+    range: Interval,
+    objective: Objective,
+    workers: &Workers,
+) -> Result<Smooth> {
+    let (nodes, samples) = thin(nodes, samples, GUIDE_SAMPLES.max(SAMPLES_PER_EFFECT * points.strata().len()));
     let matrix = points.coordinates(&nodes)?;
     memory::ensure(16 * matrix.len() + 1024 * samples.len())?;
-    objective.share(runtime, |objective, workers| {
-        let loss = WorkingLoss::new(objective, &samples, range, workers)?;
-        if loss.is_settled() {
-            return Additive::constant(shapes, loss.center);
-        }
-        fit_terms(&matrix, shapes, &loss, workers)
-    })
+    let loss = WorkingLoss::new(objective, &samples, range, workers)?;
+    if loss.is_settled() {
+        return Ok(Smooth { model: Additive::constant(shapes, loss.center)?, degrees_of_freedom: 0.0 });
+    }
+    fit_terms(&matrix, shapes, &loss, workers)
 }
 
 /// Picks at most `limit` samples, with their nodes, at even steps of weight. Neighbours in the list are close
 /// in space, so the picks are spread evenly.
-fn thin(samples: &Samples, limit: usize) -> (Vec<u32>, Vec<Sample>) {
-    if samples.merged.len() <= limit {
-        return (samples.nodes(), samples.merged.clone());
+fn thin(nodes: &[u32], samples: &[Sample], limit: usize) -> (Vec<u32>, Vec<Sample>) {
+    if samples.len() <= limit {
+        return (nodes.to_vec(), samples.to_vec());
     }
-    let spacing = samples.merged.iter().map(|sample| sample.weight).sum::<f64>() / limit as f64;
+    let spacing = samples.iter().map(|sample| sample.weight).sum::<f64>() / limit as f64;
     // An irrational start keeps the steps off the boundaries between equal weights.
     let mut position = 0.2f64.sqrt();
     let pick = |(node, sample): (u32, &Sample)| {
@@ -78,10 +117,10 @@ fn thin(samples: &Samples, limit: usize) -> (Vec<u32>, Vec<Sample>) {
         position += sample.weight / spacing;
         (position.floor() > before).then_some((node, Sample { y: sample.y, weight: position.floor() - before }))
     };
-    samples.nodes().into_iter().zip(&samples.merged).filter_map(pick).unzip()
+    nodes.iter().copied().zip(samples).filter_map(pick).unzip()
 }
 
-fn fit_terms(matrix: &[f64], shapes: &[Shape], loss: &WorkingLoss, workers: &Workers) -> Result<Additive> {
+fn fit_terms(matrix: &[f64], shapes: &[Shape], loss: &WorkingLoss, workers: &Workers) -> Result<Smooth> {
     let values_of = |column: usize| {
         matrix.chunks_exact(shapes.len()).map(|row| shapes[column].sign() * row[column] + 0.0).collect::<Vec<_>>()
     };
@@ -112,7 +151,11 @@ fn fit_terms(matrix: &[f64], shapes: &[Shape], loss: &WorkingLoss, workers: &Wor
     for ((columns, scales, blend), (_, curve)) in pairs.into_iter().zip(curves) {
         terms.push(Term::Pair { columns, scales, blend, curve });
     }
-    Additive::new(shapes, terms, Tables::default(), Some(tabulate(&model.bend, loss).shifted(-model.intercept)))
+    let link = tabulate(&model.bend, loss).shifted(-model.intercept);
+    Ok(Smooth {
+        model: Additive::new(shapes, terms, Tables::default(), Some(link))?,
+        degrees_of_freedom: model.degrees_of_freedom,
+    })
 }
 
 /// The whole map from scores to fits, as a curve.

@@ -208,7 +208,12 @@ impl<'a> WorkingLoss<'a> {
 
     /// The total loss if each sample had its own best fit.
     pub fn least_total(&self) -> Result<f64> {
-        let fits = self.with_offsets(0, self.own_fits.iter().map(|&fit| self.inverse_link.range.clamp(fit)).collect());
+        self.total_at_fits(&self.own_fits)
+    }
+
+    /// The total loss at these own fits, as far as they are allowed.
+    pub fn total_at_fits(&self, own_fits: &[f64]) -> Result<f64> {
+        let fits = self.with_offsets(0, own_fits.iter().map(|&fit| self.inverse_link.range.clamp(fit)).collect());
         let losses = self.objective.formulas().values(&fits, &self.y)?;
         Ok(losses.iter().zip(&*self.weights).map(|(loss, weight)| loss * weight).sum())
     }

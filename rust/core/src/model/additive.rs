@@ -176,16 +176,27 @@ impl Additive {
         let blocks = matrix.chunks(BLOCK * self.shapes.len()).zip(predictions.chunks_mut(BLOCK)).collect();
         runtime.run(|workers| {
             workers.map(blocks, |(rows, scores)| {
-                self.add_terms(rows, scores);
-                if let Some(link) = &self.link {
-                    let (batches, rest) = scores.as_chunks_mut();
-                    batches.iter_mut().for_each(|scores| *scores = link.at_each(scores));
-                    rest.iter_mut().for_each(|score| *score = link.at(*score));
-                }
+                self.predict_into(rows, scores);
                 Ok(())
             })
         })?;
         Ok(predictions)
+    }
+
+    /// The same on the calling thread.
+    pub(crate) fn predict_serially(&self, matrix: &[f64]) -> Vec<f64> {
+        let mut predictions = vec![0.0; matrix.len() / self.shapes.len()];
+        self.predict_into(matrix, &mut predictions);
+        predictions
+    }
+
+    fn predict_into(&self, rows: &[f64], scores: &mut [f64]) {
+        self.add_terms(rows, scores);
+        if let Some(link) = &self.link {
+            let (batches, rest) = scores.as_chunks_mut();
+            batches.iter_mut().for_each(|scores| *scores = link.at_each(scores));
+            rest.iter_mut().for_each(|score| *score = link.at(*score));
+        }
     }
 
     /// Adds the terms and tables of each of the row-major `rows` to its score.

@@ -1,6 +1,6 @@
 //! What is saved and predicts. Nothing here knows how a model is fitted.
 //!
-//! An [`Additive`] model is a rising link of a sum of terms, each of one or two columns. It serves as the guide
+//! An [`Additive`] model is a rising link of a sum of terms, each of one or two columns. It serves in the [`Guide`]
 //! of a path, and as the start of an [`Ensemble`], which adds [`Trees`] to it. Both are monotone to the last bit
 //! in every column that is asked to be, and their constructors refuse any part that is not.
 
@@ -9,6 +9,7 @@ mod boxes;
 mod curve;
 mod ensemble;
 mod explanation;
+mod guide;
 mod marginal;
 mod shapley;
 mod tables;
@@ -20,6 +21,7 @@ pub(crate) use boxes::{Boxes, LeafOrder};
 pub use curve::Curve;
 pub(crate) use curve::{interpolate, locate};
 pub use ensemble::{Ensemble, InverseLink};
+pub use guide::{Guide, Segment};
 pub use marginal::Marginal;
 pub use tables::{BinRange, Table, Tables};
 #[cfg(test)]

@@ -10,6 +10,7 @@ mod hasse;
 mod index;
 pub(crate) mod join;
 mod kd;
+mod mirrors;
 mod neighbours;
 mod plane;
 mod points;
