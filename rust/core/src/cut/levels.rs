@@ -5,6 +5,7 @@
 //! the cheapest cut that is, within a level set.
 
 use super::{Cost, CutSolver};
+use crate::loss::Interval;
 use crate::{Result, Workers};
 
 /// The level sets of the optimum, and the least size of a group.
@@ -16,6 +17,15 @@ pub(crate) struct Levels {
     pub min_rows: usize,
     /// Whether the order is one chain, in which a cut within a level set is an upper set too.
     pub is_chain: bool,
+}
+
+impl Levels {
+    /// The fit that keeps two parts in order, which meet at the nodes `sides`. It is the `value` of their group, unless
+    /// the split was moved to another border.
+    pub(crate) fn boundary(&self, sides: [u32; 2], value: f64, bounds: Interval) -> f64 {
+        let [low, high] = sides.map(|node| self.fits[node as usize]);
+        if low < high { bounds.clamp(Interval { low, high }.clamp(value)) } else { value }
+    }
 }
 
 /// Here `nodes` ascend by their optimal fit, and not by their numbers.

@@ -181,8 +181,7 @@ impl<'a> Grower<'a> {
     fn boundary(&self, group: &Group, upper: &[bool]) -> f64 {
         let Method::Levels(levels) = self.method else { return group.value };
         let middle = upper.partition_point(|&marked| !marked);
-        let [low, high] = [middle - 1, middle].map(|place| levels.fits[group.nodes[place] as usize]);
-        group.bounds.clamp(Interval { low, high }.clamp(group.value))
+        levels.boundary([group.nodes[middle - 1], group.nodes[middle]], group.value, group.bounds)
     }
 }
 

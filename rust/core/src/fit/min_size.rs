@@ -44,27 +44,31 @@ pub(super) fn prune(
     let mut levels = Levels { fits: vec![0.0; nodes.len()], rows, min_rows, is_chain };
     let note_leaf =
         |run: &Run| nodes[run.start..run.end].iter().for_each(|&node| levels.fits[node as usize] = run.value);
-    let (splits, refused) = keep_while(splits, root, |lower, upper| is_large(lower) && is_large(upper), note_leaf);
+    let are_large = |lower: &Run, upper: &Run| is_large(lower) && is_large(upper);
+    let (splits, refused) = keep_while(splits, root, |run, _| run.value, are_large, note_leaf);
     Pruned { splits, refused, levels }
 }
 
-/// Drops each cut within a level set whose parts would break the order, and were therefore held at a bound.
+/// Drops each split with a piece of a level set that would break the order, and was therefore held at a bound.
 pub(super) fn drop_disorderly(splits: Vec<Split>, root: Run, nodes: &[u32], levels: &Levels) -> Vec<Split> {
     let (fit_at, allowed) = (|place: usize| levels.fits[nodes[place] as usize], root.bounds);
+    let is_border = |place: usize| place == 0 || place == nodes.len() || fit_at(place - 1) < fit_at(place);
     let keeps_order = |lower: &Run, upper: &Run| {
-        let is_border = fit_at(upper.start - 1) < fit_at(upper.start);
         let is_lower_free = lower.value > lower.bounds.low || lower.value == allowed.low;
         let is_upper_free = upper.value < upper.bounds.high || upper.value == allowed.high;
-        is_border || is_lower_free && is_upper_free
+        [lower.start, upper.start, upper.end].into_iter().all(is_border) || is_lower_free && is_upper_free
     };
-    keep_while(splits, root, keeps_order, |_| ()).0
+    let boundary =
+        |run: &Run, middle: usize| levels.boundary([nodes[middle - 1], nodes[middle]], run.value, run.bounds);
+    keep_while(splits, root, boundary, keeps_order, |_| ()).0
 }
 
 /// The splits that `stand`, under others that all do; and the groups whose splits are the first not to.
-/// Shows `visit_leaf` each leaf of the whole tree.
+/// `boundary` gives the bound between the parts of a split. Shows `visit_leaf` each leaf of the whole tree.
 fn keep_while(
     mut splits: Vec<Split>,
     root: Run,
+    boundary: impl Fn(&Run, usize) -> f64,
     stand: impl Fn(&Run, &Run) -> bool,
     mut visit_leaf: impl FnMut(&Run),
 ) -> (Vec<Split>, Vec<Run>) {
@@ -78,8 +82,9 @@ fn keep_while(
             continue;
         };
         let (middle, values) = (split.middle as usize, split.values);
-        let lower = Run { end: middle, value: values[0], bounds: Interval { high: run.value, ..run.bounds }, ..run };
-        let upper = Run { start: middle, value: values[1], bounds: Interval { low: run.value, ..run.bounds }, ..run };
+        let between = boundary(&run, middle);
+        let lower = Run { end: middle, value: values[0], bounds: Interval { high: between, ..run.bounds }, ..run };
+        let upper = Run { start: middle, value: values[1], bounds: Interval { low: between, ..run.bounds }, ..run };
         let stands = is_kept && stand(&lower, &upper);
         if stands {
             kept.push(*split);
