@@ -93,7 +93,7 @@ def test_the_ranges_of_a_summary_are_in_the_callers_terms():
     sizes = pd.Categorical(list("smml"), list("sml"), ordered=True)
     frame = pd.DataFrame({"day": pd.date_range("2026-01-01", periods=4), "size": sizes, "town": "x"})
     table = pd.DataFrame(girp.fit(frame, [1, 1, 5, 5], monotonic_cst=[1, 1, 0]).summary())
-    assert table.iloc[1, 5:].tolist() == [pd.Timestamp("2026-01-03"), pd.Timestamp("2026-01-04"), "m", "l"]
+    assert table.iloc[1, 5:].tolist() == [pd.Timestamp("2026-01-03"), pd.Timestamp("2026-01-04"), "m", "l", ("x",)]
 
 
 def test_the_least_size_may_be_a_share_of_the_rows(data):
@@ -133,7 +133,7 @@ def test_what_a_model_cannot_be(data):
     path = girp.fit(*data)
     with pytest.raises(ValueError, match="needs one feature"):
         path.model(rule="centered")
-    with pytest.raises(ValueError, match="rule must be one of"):
+    with pytest.raises(ValueError, match=r"use path.model\(rule="):
         path.predict(data[0], rule="centered")
     with pytest.raises(ValueError, match="no coordinates"):
         girp.fit_graph([], [1]).model()

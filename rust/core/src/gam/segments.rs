@@ -3,7 +3,7 @@
 //! Every segment rescales the shared guide as far as its fits show a need. A large one also gets a guide of its own,
 //! which is kept if it gains more than its degrees of freedom cost.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use super::guide::{LastStep, Smooth, fit_smooth};
 use super::working::WorkingLoss;
@@ -11,8 +11,9 @@ use crate::loss::{Interval, Objective, Sample};
 use crate::model::{Additive, Segment, Shape};
 use crate::{Result, Samples, Workers};
 
-/// With fewer samples, a guide of its own would seldom beat the shared one, and many such would take long.
-const OWN_GUIDE_SAMPLES: usize = 150;
+/// The samples that a guide of its own needs: as many as there are segments, within these limits. With fewer it would
+/// seldom beat the shared one, and many small ones would take long.
+const OWN_GUIDE_SAMPLES: RangeInclusive<usize> = 30..=150;
 /// Each degree of freedom gains the noise once in training, and loses it once on new rows (Akaike).
 const COST_PER_DEGREE: f64 = 2.0;
 
@@ -33,6 +34,7 @@ pub(super) fn fit_segments(
     workers: &Workers,
 ) -> Result<Vec<Segment>> {
     let all_nodes = samples.nodes();
+    let least_for_own = last.points.strata().len().clamp(*OWN_GUIDE_SAMPLES.start(), *OWN_GUIDE_SAMPLES.end());
     workers.map(last.points.strata().collect(), |stratum| {
         let first_sample = |node: usize| all_nodes.partition_point(|&other| (other as usize) < node);
         let members = first_sample(stratum.start)..first_sample(stratum.end);
@@ -41,7 +43,7 @@ pub(super) fn fit_segments(
         let guesses = shared.predict_serially(&matrix);
         let fits: Vec<f64> = nodes.iter().map(|&node| last.fits[node as usize]).collect();
         let segment = rescaled(unchanged(last, shapes, stratum)?, &guesses, &fits, samples);
-        if samples.len() < OWN_GUIDE_SAMPLES {
+        if samples.len() < least_for_own {
             return Ok(segment);
         }
         let own = fit_smooth(last.points, shapes, nodes, samples, segment.range, objective, workers)?;
@@ -57,7 +59,9 @@ pub(super) fn fit_segments(
 fn is_worth_it(own: &Smooth, borrowed: &[f64], matrix: &[f64], loss: &WorkingLoss) -> Result<bool> {
     let of_own = loss.total_at_fits(&own.model.predict_serially(matrix))?;
     let noise = (of_own - loss.least_total()?) / (loss.n_effective - own.degrees_of_freedom).max(1.0);
-    Ok(loss.total_at_fits(borrowed)? - of_own > COST_PER_DEGREE * own.degrees_of_freedom * noise)
+    // Schwarz's cost, since a guide also chooses its terms, and Akaike's lets small segments follow their noise.
+    let cost_per_degree = loss.n_effective.ln().max(COST_PER_DEGREE);
+    Ok(loss.total_at_fits(borrowed)? - of_own > cost_per_degree * own.degrees_of_freedom * noise)
 }
 
 /// Moves from the shared `guesses` towards the line of least squares through the `fits`, by James and Stein's factor.
