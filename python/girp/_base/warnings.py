@@ -16,7 +16,7 @@ _FEW = 10
 _ROWS_PER_VALUE = 20
 # A group is an outlier's own if it has no more than this many rows, or this share of them.
 _OWN_GROUP = 3, 0.005
-# A gross outlier lies this many typical residuals from the trend, and this share of the trend's whole range.
+# A gross outlier lies this many typical residuals from the trend, and this share of the trend's range.
 _GROSS = 15, 0.5
 
 
@@ -64,7 +64,9 @@ def in_own_group(groups: AnyArray) -> AnyArray:
 def warn_if_outliers_are_fitted(step: int, fits: Floats, y: Floats, trend: Floats, is_alone: AnyArray) -> None:
     """Warn if a row that `is_alone` in its group is fitted far from a smooth and robust `trend`."""
     distances = np.where(is_alone, np.abs(fits - trend), 0)
-    limit = max(_GROSS[0] * np.median(np.abs(y - trend)), _GROSS[1] * np.ptp(trend))
+    # The trend follows outliers part of the way, so its range is taken without as many rows as they may be.
+    span = np.ptp(np.quantile(trend, [_OWN_GROUP[1], 1 - _OWN_GROUP[1]]))
+    limit = max(_GROSS[0] * np.median(np.abs(y - trend)), _GROSS[1] * span)
     if n_outliers := np.count_nonzero(distances > limit):
         worst = np.argmax(distances)
         warn(
