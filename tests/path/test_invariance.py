@@ -121,9 +121,8 @@ def test_solvers_agree_on_thin_bands(width):
 
 
 @pytest.mark.parametrize("loss", ["squared", "poisson"])
-def test_pooling_one_feature_gives_the_last_step(loss, monkeypatch):
+def test_pooling_one_feature_gives_the_last_step(loss):
     """Ties in x and in the means, and offsets, are where rounding could part the two methods."""
-    monkeypatch.setattr(girp._path.fit, "_POOLED_ROWS", 1)
     n_pooled = n_equal = 0
     for seed in range(300):
         rng = np.random.default_rng(seed)
@@ -137,7 +136,7 @@ def test_pooling_one_feature_gives_the_last_step(loss, monkeypatch):
         )
         bounds = None, 6 if seed % 5 == 0 else None
         path = girp.fit(x, y, loss, sample_weight=weights, monotonic_cst=code, bounds=bounds)
-        n_pooled += path._last_fits is not None
+        n_pooled += isinstance(path._source, girp._path.partition.Deferred)
         pooled, last = path.fitted(), path.fitted(path.n_splits)
         # The path clamps a group to an ancestor's value, which shows in the last bit if their means are equal.
         assert_array_max_ulp(pooled, last, 1)

@@ -1,5 +1,6 @@
 """From an exact fit to good predictions: the step, long tails, segments, and easy mistakes."""
 
+import itertools
 import pickle
 import sys
 
@@ -160,3 +161,28 @@ def test_the_cost_of_a_new_label_does_not_grow_with_the_known_ones(rng):
         return len(calls)
 
     assert count_calls(500) == count_calls(20)
+
+
+def test_each_bin_of_a_least_size_has_its_own_mean():
+    small = [(np.array(y, float), size) for y in itertools.product(range(3), repeat=6) for size in (2, 3)]
+    risk = 0.05 + 0.3 * np.linspace(0, 1, 2000) ** 6
+    loans = [(np.random.default_rng(seed).binomial(1, risk), 0.05) for seed in range(100)]
+    for y, size in small + loans:
+        path = girp.fit(np.arange(len(y)), y, min_group_size=size)
+        groups = path.groups()
+        np.testing.assert_allclose(path.fitted(), (np.bincount(groups, y) / np.bincount(groups))[groups], atol=1e-12)
+        assert np.all(np.diff(path.train_loss) <= 1e-12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_column_that_falls_only_through_another_is_not_opposed(rng):
+    first = rng.normal(size=2000)
+    second = -0.8 * first + 0.6 * rng.normal(size=2000)
+    for rows in (rng.permutation(2000) for _ in range(5)):
+        assert girp.fit(np.c_[first, second][rows], np.maximum(0, 2 * first + second - 2)[rows]).n_splits > 10
+
+
+def test_an_opposed_direction_is_named_under_a_least_size(rng):
+    X = rng.uniform(size=(2000, 2))
+    with pytest.warns(UserWarning, match="plainly oppose"):
+        girp.fit(X, 0.5 * rng.normal(size=2000) - X.sum(axis=1), min_group_size=20)

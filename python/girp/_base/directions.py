@@ -46,14 +46,20 @@ def _find_codes(schema: Schema, observations: Observations, loss: Loss, bounds: 
     return tuple(-code if falls else code for code, falls in zip(schema.codes, falling, strict=True))
 
 
-def warn_if_opposed(table: Table, schema: Schema, observations: Observations, fits: AnyArray) -> None:
+def warn_if_opposed(
+    table: Table, schema: Schema, observations: Observations, loss: Loss, bounds: Interval, fits: AnyArray
+) -> None:
     """Warn if nearly all the rows share a fit, and some direction is plainly wrong."""
     if len(fits) < _FEWEST_ROWS:
         return
     # Sixteen rows show at next to no cost that a usual fit is no constant.
     glimpse = fits[:: len(fits) // 16 + 1].tolist()
     n_others = len(glimpse) - max(glimpse.count(glimpse[0]), glimpse.count(glimpse[len(glimpse) // 2]))
-    if n_others <= 2 and (opposed := _against_ranks(schema, observations)):
+    if n_others > 2 or not (doubted := _against_ranks(schema, observations)):
+        return
+    # A column may fall on its own, yet rise given the others.
+    found = _find_codes(replace(schema, codes=tuple(map(abs, schema.codes))), observations, loss, bounds)
+    if opposed := [column for column in doubted if found[column] != schema.codes[column]]:
         names = ", ".join(map(table.describe, opposed))
         warn(
             f"the data plainly oppose the direction that monotonic_cst gives to {names}, "

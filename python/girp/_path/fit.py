@@ -1,5 +1,6 @@
 """The functions that fit a path, and the one that lists an order's edges."""
 
+import functools
 import math
 import sys
 from dataclasses import dataclass, replace
@@ -21,13 +22,11 @@ from girp._inputs.table import MAX_ROWS, Table, open_table
 from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
-from girp._path.partition import Partition
+from girp._path.partition import Deferred, Partition
 from girp._path.path import IsotonicPath
 from girp._typing import AnyArray, Floats, Indices, Interval, TableLike
 
 DEFAULT_MAX_EDGES = 200_000_000
-# With fewer rows in one feature, the whole path takes only milliseconds, and is built at once.
-_POOLED_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -147,29 +146,38 @@ def fit_problem(
     fits = _pool(problem, settings)
     if fits is None:
         partition = _partition(problem, settings, report, table)
-        if table is not None and partition.converged:
-            warn_if_opposed(table, problem.schema, problem.observations, partition.leaf_of_row)
+        if partition.converged or partition.tree.n_splits < settings.max_splits:
+            _warn_if_opposed(table, problem, settings, partition.leaf_of_row)
         return IsotonicPath(partition)
-    if table is not None:
-        warn_if_opposed(table, problem.schema, problem.observations, fits)
+    _warn_if_opposed(table, problem, settings, fits)
     problem = replace(problem, loss=problem.loss._snapshot())
-    return IsotonicPath(lambda: _partition(problem, settings, None, None), fits)
+    last_step = functools.cache(lambda: _partition_of_fits(problem, settings, fits))
+    return IsotonicPath(Deferred(problem.schema, fits, last_step, lambda: _partition(problem, settings, None, None)))
+
+
+def _warn_if_opposed(table: Table | None, problem: Problem, settings: Settings, fits: AnyArray) -> None:
+    if table is not None:
+        warn_if_opposed(table, problem.schema, problem.observations, problem.loss, settings.bounds, fits)
 
 
 def _pool(problem: Problem, settings: Settings) -> Floats | None:
     """Return the last model, where it can be had far more cheaply than the path."""
     loss, y, codes = problem.loss, problem.y, problem.schema.codes
     is_plain = (settings.max_splits, settings.min_group_size, settings.solver) == (sys.maxsize, 1, "auto")
-    if not (
-        is_plain
-        and len(y) >= _POOLED_ROWS
-        and loss._traits.fits_means
-        and problem.schema.is_line
-        and problem.weights.all()
-    ):
+    if not (is_plain and loss._traits.fits_means and problem.schema.is_line and problem.weights.all()):
         return None
     bounds = loss._as_objective(y, problem.weights, settings.bounds).bounds
     return _core.pool(problem.matrix[:, 0], codes[0], y, problem.weights, bounds, settings.threads)
+
+
+def _partition_of_fits(problem: Problem, settings: Settings, fits: Floats) -> Partition:
+    """Return a partition whose last step is `fits`. Its earlier steps only part one group after another."""
+    values = np.unique(fits)
+    leaf_of_row = np.searchsorted(values, fits).astype(np.uint32)
+    tree = _core.Tree(2 * np.arange(len(values) - 1, dtype=np.uint32), np.repeat(values, 2)[:-1])
+    space = Space.of_rows(problem.schema, problem.matrix, leaf_of_row, settings.n_jobs)
+    gains = np.zeros(tree.n_splits)
+    return Partition(problem.loss, settings.bounds, problem.y, problem.weights, tree, gains, leaf_of_row, True, space)
 
 
 def _partition(problem: Problem, settings: Settings, report: Report | None, table: Table | None) -> Partition:

@@ -1,5 +1,6 @@
 """The training rows and the tree of groups that a fit divides them into."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from girp._base.observations import Observations
 from girp._base.space import Space
 from girp._base.warnings import in_own_group, warn_if_outliers_are_fitted
 from girp._inputs.options import EVERYWHERE, count_threads, read_interval
-from girp._inputs.schema import Encoded
+from girp._inputs.schema import Encoded, Schema
 from girp._losses.base import Loss
 from girp._losses.saved import restore_loss
 from girp._storage.records import require, take, take_value
@@ -141,7 +142,7 @@ class Partition:
             schema, rows = self.space.schema, self.space.rows()[np.argsort(group)]
             firsts, names = np.cumsum(columns["rows"]) - columns["rows"], list(map(str, schema.names or ()))
             titles = [names[k] if names and names.count(names[k]) == 1 else f"x{k}" for k in range(len(schema.codes))]
-            for k in np.flatnonzero(schema.codes):
+            for k in np.flatnonzero(schema.codes).tolist():
                 for end, extreme in (("min", np.minimum), ("max", np.maximum)):
                     columns[f"{titles[k]}_{end}"] = schema.encodings[k].decode(extreme.reduceat(rows[:, k], firsts))
             for k in self.space.discrete_columns:
@@ -212,3 +213,14 @@ class Partition:
             space = Space.from_record(record["space"], leaves[weights > 0], n_jobs)
             guide = _core.Guide.from_record(record["guide"], space.schema.shapes)
         return cls(loss, bounds, y, weights, tree, gains, leaves, converged, space, train_loss, guide)
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """A fit whose last model is known, and whose path has not been needed yet."""
+
+    schema: Schema
+    fits: Floats
+    # A partition that is right in its last step alone, and the whole one.
+    last_step: Callable[[], Partition]
+    whole: Callable[[], Partition]

@@ -1,7 +1,6 @@
 """The result of a fit."""
 
 import functools
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from girp._losses.base import Loss
 from girp._losses.names import as_loss
 from girp._losses.responses import read_responses
 from girp._path.limits import confidence_limits
-from girp._path.partition import RULES, Partition
+from girp._path.partition import RULES, Deferred, Partition
 from girp._path.served import IsotonicModel
 from girp._storage.records import ArgumentError
 from girp._typing import AnyArray, Floats, Interval, Record, TableLike
@@ -46,18 +45,22 @@ class IsotonicPath(Result, kind="path"):
     array([2.5 , 4.25, 6.  ])
     """
 
-    def __init__(self, partition: Partition | Callable[[], Partition], last_fits: Floats | None = None) -> None:
-        """Given the fits of the last model, the partition may be left to a function until it is needed."""
-        self._source, self._last_fits = partition, last_fits
+    def __init__(self, partition: Partition | Deferred) -> None:
+        self._source = partition
 
     @property
     def _partition(self) -> Partition:
         source = self._source
-        if callable(source):
+        if isinstance(source, Deferred):
             # Threads that race here build equal partitions.
-            source = self._source = source()
-            self._last_fits = None
+            source = self._source = source.whole()
         return source
+
+    def _locate_step(self, step: Any) -> tuple[Partition, int]:
+        """Return the cheapest partition that has the step, and the step's number in it."""
+        if step is None and isinstance(source := self._source, Deferred):
+            return source.last_step(), source.last_step().tree.n_splits
+        return self._partition, self._read_step(step)
 
     @property
     def n_splits(self) -> int:
@@ -100,7 +103,8 @@ class IsotonicPath(Result, kind="path"):
 
     @property
     def _schema(self) -> Schema:
-        return self._partition.require_space().schema
+        source = self._source
+        return source.schema if isinstance(source, Deferred) else source.require_space().schema
 
     def fitted(self, step: int | None = None) -> Floats:
         """Return the fits of the training rows.
@@ -115,8 +119,8 @@ class IsotonicPath(Result, kind="path"):
         ndarray of shape (n,)
             In the order of the training rows.
         """
-        if step is None and (fits := self._last_fits) is not None:
-            return fits.copy()
+        if step is None and isinstance(source := self._source, Deferred):
+            return source.fits.copy()
         return self._partition.tree.leaf_values(self._read_step(step))[self._partition.leaf_of_row]
 
     def groups(self, step: int | None = None) -> AnyArray:
@@ -159,7 +163,8 @@ class IsotonicPath(Result, kind="path"):
     def _predict_encoded(self, rows: Encoded, step: int | None, rule: str) -> Floats:
         if isinstance(rule, str) and rule == "centered":
             raise ValueError('rule="centered" needs a model of one step: use path.model(rule="centered").predict(X)')
-        return self._partition.predict(rows, self._read_step(step), read_choice(rule, "rule", RULES))
+        partition, step = self._locate_step(step)
+        return partition.predict(rows, step, read_choice(rule, "rule", RULES))
 
     def interval(self, X: TableLike, level: float = 0.95, *, simultaneous: bool = False) -> tuple[Floats, Floats]:
         """Return confidence limits for the true monotone function. They are not limits for a new response.
@@ -205,7 +210,7 @@ class IsotonicPath(Result, kind="path"):
             It holds no responses or weights.
         """
         rule = read_choice(rule, "rule", (*RULES, "centered"))
-        return IsotonicModel._of_step(self._partition, self._read_step(step), rule)
+        return IsotonicModel._of_step(*self._locate_step(step), rule)
 
     def summary(self, step: int | None = None) -> dict[str, AnyArray]:
         """Describe the groups of one step.

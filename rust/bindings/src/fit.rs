@@ -1,9 +1,10 @@
 //! The fit.
 
 use girp_core::cut::Solver;
+use girp_core::loss::Interval;
 use girp_core::{Options, Samples};
-use numpy::PyReadonlyArray1;
 use numpy::prelude::*;
+use numpy::{PyReadonlyArray1, PyReadwriteArray1};
 use pyo3::prelude::*;
 
 use crate::loss::Kernel;
@@ -55,6 +56,21 @@ pub fn pool<'py>(
     let (py, x, y, weights) = (x.py(), x.as_slice()?, y.as_slice()?, weights.as_slice()?);
     let job = |runtime: &girp_core::Runtime| girp_core::pool(x, sign, y, weights, interval(bounds), runtime);
     Ok(Watch::new(x.len(), threads).run(py, job)?.map(|fits| fits.into_pyarray(py)))
+}
+
+/// Overwrites `y` with its rising fit under squared loss. If only the path can tell, leaves it and returns false.
+#[pyfunction]
+pub fn pool_in_order(mut y: PyReadwriteArray1<f64>, weights: Option<PyReadonlyArray1<f64>>) -> PyResult<bool> {
+    let (py, y) = (y.py(), y.as_slice_mut()?);
+    let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
+    Watch::new(y.len(), 1).run(py, |runtime| girp_core::pool_in_order(y, weights, Interval::ALL, runtime))
+}
+
+/// Overwrites each of the ascending `x` with the first of those less than `tolerance` apart from it.
+#[pyfunction]
+pub fn merge_close(mut x: PyReadwriteArray1<f64>, tolerance: f64) -> PyResult<()> {
+    girp_core::merge_close(x.as_slice_mut()?, tolerance);
+    Ok(())
 }
 
 /// The node, response and relative weight of each distinct sample, in an order that only the data decides.

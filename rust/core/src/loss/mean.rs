@@ -3,7 +3,7 @@
 //! The derivative of each is `t - y` times a positive function of `t`. The factor changes no cut, so they
 //! all share the tree of squared loss, which has no poles.
 
-use super::{Link, Loss, Responses, Side};
+use super::{Interval, Link, Loss, Responses, Row, Side, range_of};
 use crate::sum::accurate_sums;
 use crate::{Result, Workers};
 
@@ -56,15 +56,24 @@ impl<D: Deviance> Loss for D {
     }
 }
 
-pub(crate) fn weighted_mean(responses: Responses) -> f64 {
-    let [sum, weight] = accurate_sums(responses.samples, |s| [s.weight * s.y, s.weight]);
+pub(super) fn weighted_mean(responses: Responses) -> f64 {
+    mean_within(responses.samples, responses.range)
+}
+
+/// The same for rows of any kind: at least one.
+pub(crate) fn mean_of_rows(rows: &[impl Row]) -> f64 {
+    mean_within(rows, range_of(rows, |row| row.sample().y))
+}
+
+fn mean_within(rows: &[impl Row], range: Interval) -> f64 {
+    let [sum, weight] = accurate_sums(rows, |row| [row.sample().weight * row.sample().y, row.sample().weight]);
     let mut mean = sum / weight;
-    if responses.range.high - responses.range.low < mean.abs() {
+    if range.high - range.low < mean.abs() {
         // A second pass keeps every digit of responses that share a large offset.
-        let [excess] = accurate_sums(responses.samples, |s| [s.weight * (s.y - mean)]);
+        let [excess] = accurate_sums(rows, |row| [row.sample().weight * (row.sample().y - mean)]);
         mean += excess / weight;
     }
-    responses.range.clamp(mean)
+    range.clamp(mean)
 }
 
 /// `term`, unless `y` is zero: an outcome that did not happen costs nothing, even at a pole.

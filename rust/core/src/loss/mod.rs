@@ -19,7 +19,7 @@ pub use batch::{BatchLoss, Line};
 pub use grid::OnGrid;
 pub use kinked::{EpsilonInsensitive, Hinge, Quantile};
 pub use link::Link;
-pub(crate) use mean::weighted_mean;
+pub(crate) use mean::mean_of_rows;
 pub use mean::{Bernoulli, Deviance, Gamma, Poisson, Squared, Tweedie};
 pub(crate) use root::{Tangent, newton};
 pub use smooth::{Expectile, Huber, PNorm};
@@ -101,6 +101,25 @@ fn range_of<T>(items: &[T], value: impl Fn(&T) -> f64) -> Interval {
     quads.iter().for_each(|quad| (0..4).for_each(|lane| widen(lane, value(&quad[lane]))));
     rest.iter().for_each(|item| widen(0, value(item)));
     Interval { low: low.into_iter().fold(low[0], f64::min), high: high.into_iter().fold(high[0], f64::max) }
+}
+
+/// A sample, or a bare response, which weighs 1.
+pub(crate) trait Row {
+    fn sample(&self) -> Sample;
+}
+
+impl Row for Sample {
+    #[inline(always)]
+    fn sample(&self) -> Sample {
+        *self
+    }
+}
+
+impl Row for f64 {
+    #[inline(always)]
+    fn sample(&self) -> Sample {
+        Sample { y: *self, weight: 1.0 }
+    }
 }
 
 /// The samples of a group: at least one.
