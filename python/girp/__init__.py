@@ -25,6 +25,7 @@ from girp._losses.residual import Absolute, EpsilonInsensitive, Expectile, Hinge
 from girp._optimality import OptimalityReport, check_optimality
 from girp._path.fit import fit, fit_graph, hasse_diagram
 from girp._path.path import IsotonicPath
+from girp._path.sequence import isotonic_regression
 from girp._path.served import IsotonicModel
 from girp._trend import TrendTest, trend_test
 
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
         GIRPEnsembleRegressor,
         GIRPRegressor,
         GIRPRegressorCV,
+        IsotonicRegression,
     )
 
 _atexit.register(_end_callbacks)
@@ -60,6 +62,7 @@ __all__ = [
     "IsotonicEnsemble",
     "IsotonicModel",
     "IsotonicPath",
+    "IsotonicRegression",
     "Loss",
     "OnGrid",
     "OptimalityReport",
@@ -75,12 +78,13 @@ __all__ = [
     "fit_ensemble",
     "fit_graph",
     "hasse_diagram",
+    "isotonic_regression",
     "load",
     "plot",
     "trend_test",
 ]
 
-_ESTIMATORS = [name for name in __all__ if name.startswith("GIRP")]
+_ESTIMATORS = [name for name in __all__ if name.startswith(("GIRP", "IsotonicRegression"))]
 
 
 def _has_sklearn() -> bool:

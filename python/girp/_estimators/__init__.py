@@ -2,6 +2,7 @@
 
 from girp._estimators.classifiers import GIRPClassifier, GIRPClassifierCV
 from girp._estimators.ensembles import GIRPEnsembleClassifier, GIRPEnsembleRegressor
+from girp._estimators.one_feature import IsotonicRegression
 from girp._estimators.regressors import GIRPRegressor, GIRPRegressorCV
 
 __all__ = [
@@ -11,4 +12,5 @@ __all__ = [
     "GIRPEnsembleRegressor",
     "GIRPRegressor",
     "GIRPRegressorCV",
+    "IsotonicRegression",
 ]
