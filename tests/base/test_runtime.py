@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import girp
 import pytest
+from girp._inputs import options
 from numpy.testing import assert_array_equal
 from problems import run_python
 
@@ -39,6 +40,7 @@ except KeyboardInterrupt:
 def test_ctrl_c_stops_the_folds_that_are_running():
     code = """
 import os, signal, threading
+os.environ.pop("OMP_NUM_THREADS", None)
 from girp._estimators import validation
 fit_problem, ends, started = validation.fit_problem, [], threading.Barrier(min(2, len(os.sched_getaffinity(0))))
 def watched(*arguments):
@@ -125,6 +127,28 @@ for spare in [5, 20, 50, 80, 120, 160, 250]:
 print(refused, girp.fit(X[:9000], y[:9000]).converged)
 """
     assert run_python(SETUP + code) == "14 True"
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [("1", 1), (" 3 ", 3), ("4,2", 4), ("64", 8), *((bad, 8) for bad in ("", "0", "-2", "2.5", "many", ",2", "²"))],
+)
+def test_only_the_default_heeds_omp_num_threads(monkeypatch, value, expected):
+    monkeypatch.setattr(options, "usable_cores", lambda: 8)
+    monkeypatch.setenv("OMP_NUM_THREADS", value)
+    assert [options.count_threads(n_jobs) for n_jobs in (None, -1, 5)] == [expected, 8, 5]
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    assert options.count_threads(None) == 8
+
+
+def test_a_worker_of_joblib_keeps_to_its_share_of_the_cores():
+    code = """
+    import joblib
+    from girp._inputs.options import count_threads
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        print(*joblib.Parallel(2)([joblib.delayed(count_threads)(None)]))
+    """
+    assert run_python(code) == "1"
 
 
 def test_progress_rises_from_zero_to_one(rng):

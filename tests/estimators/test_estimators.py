@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 
 import girp
 import joblib
@@ -11,8 +12,10 @@ import pytest
 import sklearn
 from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import SelectFromModel
 from sklearn.inspection import partial_dependence
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import get_tags
@@ -122,6 +125,7 @@ def test_scikit_learns_checks_under_other_losses(estimator, check):
     check(estimator)
 
 
+@pytest.mark.filterwarnings("ignore:y declares the order")
 @pytest.mark.parametrize("labels", [None, ["z", "a"]])
 def test_two_bins_are_ordered_classes(labels):
     x = np.arange(20.0)
@@ -136,3 +140,52 @@ def test_classes_come_through_the_one_reader(y):
     model = girp.GIRPClassifier().fit([[0], [1], [2], [3]], y, [0, 1, 1, 1])
     assert model.classes_.tolist() == [0, 1]
     assert model.classes_.dtype.kind in "bi"
+
+
+@pytest.mark.parametrize("cls", [girp.GIRPClassifier, girp.GIRPClassifierCV, girp.GIRPEnsembleClassifier])
+def test_only_classes_declared_out_of_sorted_order_get_a_warning(cls):
+    X, labels = np.arange(40.0)[:, None], np.repeat(["low", "high"], 20)
+    y = pd.Series(pd.Categorical(labels, ["low", "high"], ordered=True))
+    with pytest.warns(UserWarning, match="'low' < 'high'.*cross_val_predict.*y == 'high'") as caught:
+        cls().fit(X, y)
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        for quiet in (labels, y.cat.as_unordered(), y.cat.reorder_categories(["high", "low"])):
+            cls(monotonic_cst=-1).fit(X, quiet)
+        chances = cross_val_predict(cls(), X, y == "high", cv=2, method="predict_proba")[:, 1]
+    assert chances[0] < chances[-1]
+
+
+@pytest.mark.parametrize("cls", ENSEMBLES)
+def test_feature_importances_select_the_column_that_matters(rng, cls):
+    X, model = rng.uniform(size=(300, 3)), cls(n_bags=2)
+    with pytest.raises(NotFittedError):
+        _ = model.feature_importances_
+    selector = SelectFromModel(model).fit(X, X[:, 1] > 0.5)
+    assert selector.get_support().tolist() == [False, True, False]
+    assert_array_equal(selector.estimator_.feature_importances_, selector.estimator_.ensemble_.importances)
+
+
+def test_an_ensemble_too_old_to_explain_has_no_feature_importances(data):
+    model = girp.GIRPEnsembleRegressor(n_bags=2).fit(*data)
+    model.ensemble_._details["weight"] = None
+    with pytest.raises(AttributeError, match="refit it"):
+        _ = model.feature_importances_
+
+
+@pytest.mark.parametrize("cls", ENSEMBLES)
+def test_none_constrains_no_column_of_an_ensemble(rng, cls):
+    X = rng.uniform(size=(300, 2))
+    free, zero = (cls(monotonic_cst=codes, n_bags=2).fit(X, X[:, 0] < 0.5) for codes in (None, 0))
+    assert free.monotonic_cst is None
+    assert free.monotonic_cst_.tolist() == [0, 0]
+    assert_array_equal(free.ensemble_.predict(X), zero.ensemble_.predict(X))
+
+
+@pytest.mark.parametrize("cls", [girp.GIRPRegressor, girp.GIRPEnsembleRegressor])
+def test_codes_by_name_after_a_scaler_point_to_set_output(cls):
+    X = pd.DataFrame({"a": np.arange(50.0)})
+    pipeline = make_pipeline(StandardScaler(), cls(monotonic_cst={"a": -1}))
+    with pytest.raises(ValueError, match=r"monotonic_cst names .* no column names.*set_output"):
+        pipeline.fit(X, -X.a)
+    assert pipeline.set_output(transform="pandas").fit(X, -X.a)[-1].monotonic_cst_.tolist() == [-1]

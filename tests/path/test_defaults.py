@@ -141,7 +141,9 @@ def test_a_cross_validated_rate_is_never_zero(rng, loss):
 def test_ordered_classes_keep_their_order(cls, order):
     X, labels = np.arange(40.0)[:, None], np.repeat(order, 20)
     for y in (pd.Categorical(labels, ["unused", *order], ordered=True), pl.Series(labels, dtype=pl.Enum(order))):
-        model = cls().fit(X, y)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = cls().fit(X, y)
+        assert ["not the sorted one" in str(own.message) for own in caught] == [True] * (order != sorted(order))
         assert model.predict([[0], [39]]).tolist() == order
         assert model.predict_proba([[39]])[0, model.classes_.tolist().index(order[1])] > 0.9
         assert get_scorer("roc_auc")(model, X, labels) == 1

@@ -1,12 +1,12 @@
 """What the classifiers share: two classes, of which the codes describe the higher."""
 
-import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
+from girp._base.warnings import warn
 from girp._inputs.arrays import read_values, read_weights
 from girp._inputs.features import is_auto
 from girp._inputs.series import items_of
@@ -39,12 +39,25 @@ def read_classes(X: TableLike, y: TableLike, sample_weight: TableLike) -> Classe
     if len(classes) != 2:
         found = "1 class" if len(classes) == 1 else f"{len(classes)} classes"
         raise ValueError(f"Only binary classification is supported. y has {found}")
-    # Members of an enum cannot be sorted, and stay in the order of their values.
-    with contextlib.suppress(TypeError):
-        if classes[1] < classes[0]:
-            is_ordered = column.kind == "ordered categories"
-            return Classes(classes[::-1], int(not is_ordered), positions if is_ordered else 1 - positions)
-    return Classes(classes, 1, positions)
+    if not _descends(classes):
+        return Classes(classes, 1, positions)
+    if column.kind != "ordered categories":
+        return Classes(classes[::-1], 1, 1 - positions)
+    lower, higher = classes.tolist()
+    warn(
+        f"y declares the order {lower!r} < {higher!r}, which is not the sorted one. This fit follows the declared "
+        "order, but tools such as cross_val_predict and VotingClassifier number the labels in sorted order, which "
+        f"reverses every code in monotonic_cst. Pass y == {higher!r} to mean the same everywhere."
+    )
+    return Classes(classes[::-1], 0, positions)
+
+
+def _descends(classes: AnyArray) -> bool:
+    try:
+        return bool(classes[1] < classes[0])
+    except TypeError:
+        # Members of an enum cannot be sorted, and stay in the order of their values.
+        return False
 
 
 class BinaryClassifier(ClassifierMixin):  # type: ignore[misc]

@@ -42,7 +42,8 @@ class GIRPClassifier(_Classifier):
     """Monotone probabilities of two classes, under the Bernoulli loss. It predicts with the last step.
 
     The codes say how the probability of the higher class moves. That is the later one if `y` holds ordered
-    categories, and otherwise ``classes_[1]``.
+    categories, and otherwise ``classes_[1]``. Ordered classes that are not in sorted order get a warning, because
+    some of scikit-learn's tools drop their order.
 
     Parameters
     ----------

@@ -38,9 +38,10 @@ _PARTS = {
     + """
 rule : {"guided", "midpoint", "lower", "upper"}, default="guided"
     As in `IsotonicPath.predict`.""",
-    "ensemble_options": _as_in(
-        "fit_ensemble", "weight_type monotonic_cst interaction_cst bounds n_bags random_state n_jobs progress"
-    ),
+    "ensemble_options": f"""{_as_in("fit_ensemble", "weight_type")}
+monotonic_cst : int, sequence of int, dict, "auto" or None, default=1
+    As in `fit_ensemble`. None constrains no column, as in scikit-learn's histogram boosting.
+{_as_in("fit_ensemble", "interaction_cst bounds n_bags random_state n_jobs progress")}""",
     "cv_options": """cv : int, splitter or iterable, default=5
     As in scikit-learn. An integer does not shuffle, so pass a splitter that does if the rows are sorted.
 validation_loss : Loss or str, optional

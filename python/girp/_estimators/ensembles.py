@@ -29,8 +29,20 @@ class _EnsembleEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _fit(self, X: TableLike, y: TableLike, loss: Loss | str, **data: TableLike) -> None:
         options = {name: getattr(self, name) for name in _EnsembleEstimator._get_param_names()}
+        if self.monotonic_cst is None:
+            options["monotonic_cst"] = 0
         self.ensemble_ = fit_ensemble(open_matrix(X), y, loss, **data, **options)
         keep_features(self, self.ensemble_.monotonic_cst, self.ensemble_.feature_names)
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """Each column's share of the mean absolute contribution, as in `IsotonicEnsemble.importances`."""
+        check_is_fitted(self)
+        try:
+            return self.ensemble_.importances
+        except ValueError as error:
+            # An old pickle has none, and `hasattr` and `dir` must still work on it.
+            raise AttributeError(f"feature_importances_ is not available: {error}") from error
 
     def _predict(self, X: TableLike, offset: TableLike) -> Floats:
         check_is_fitted(self)

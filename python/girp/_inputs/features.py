@@ -72,6 +72,8 @@ def _in_column_order(monotonic_cst: Mapping[Any, Any], table: Table, needs_all: 
     names = table.names or tuple(range(table.n_columns))
     if unknown := [key for key, place in zip(keys, find_names(keys, names), strict=True) if place is None]:
         known = f"its columns are {list(names)}" if table.names else "it has no column names"
+        if not table.names and isinstance(unknown[0], str):
+            known += '. In a scikit-learn pipeline, set_output(transform="pandas") keeps them'
         raise ValueError(f"monotonic_cst names the columns {unknown}, which X does not have: {known}")
     places = find_names(names, keys)
     if needs_all and (missing := [name for name, place in zip(names, places, strict=True) if place is None]):

@@ -82,10 +82,22 @@ def usable_cores() -> int:
     return _CORES_AT_IMPORT
 
 
+def _default_threads() -> int:
+    """Every core, unless OMP_NUM_THREADS asks for fewer, as it does in joblib's workers."""
+    cores = usable_cores()
+    # A list has one number for each level of nesting, the outermost first.
+    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    try:
+        limit = int(outermost or cores)
+    except ValueError:
+        return cores
+    return limit if 0 < limit < cores else cores
+
+
 def count_threads(n_jobs: Any) -> int:
-    """Read `n_jobs` as joblib does, with None for all cores. More threads than cores would only slow a fit."""
+    """Read `n_jobs` as joblib does, with None for the default. More threads than cores would only slow a fit."""
     if n_jobs is None:
-        return usable_cores()
+        return _default_threads()
     if not is_integer(n_jobs):
         raise TypeError(f"n_jobs must be an integer or None, got {n_jobs!r}")
     if n_jobs == 0:
