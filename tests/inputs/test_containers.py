@@ -217,3 +217,38 @@ def test_a_response_may_be_missing_where_its_weight_is_zero(data, fit):
     assert_array_equal(fit(X, gaps, weights).predict(X), fit(X, y, weights).predict(X))
     with pytest.raises(ValueError, match=r"y has a missing value .* row 7"):
         fit(X, gaps, weights | (np.arange(300) == 7))
+
+
+class OwnFrame(pd.DataFrame):
+    """A subclass is read through narwhals, and pandas's own frame is not."""
+
+
+@pytest.mark.parametrize("n", [99, 100, 300])
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int64", "uint8", "bool", "Int64", "object"])
+def test_a_pandas_frame_reads_as_it_does_through_narwhals(rng, n, dtype):
+    frame = pd.DataFrame({"a": rng.integers(5, size=n), "b": 2**60 + rng.permutation(n)}, index=rng.permutation(n))
+    frame = frame.astype({"a": dtype})
+    y = pd.Series(rng.normal(size=n), name="y")
+    direct, wrapped = girp.fit(frame, y), girp.fit(OwnFrame(frame), y.to_numpy())
+    assert direct.feature_names == wrapped.feature_names
+    assert_array_equal(direct.fitted(), wrapped.fitted())
+    assert_array_equal(direct.predict(OwnFrame(frame[["b", "a"]])), wrapped.predict(frame[["b", "a"]]))
+
+
+@pytest.mark.parametrize(("bad", "problem"), [(np.nan, "a missing value"), (np.inf, "infinity")])
+def test_a_bad_number_in_pandas_is_named_by_its_position(bad, problem):
+    good = pd.Series(np.arange(200.0), index=np.arange(200)[::-1])
+    spoilt = good.mask(good == 7, bad)
+    with pytest.raises(ValueError, match=f"X column 'b' has {problem}.* row 7"):
+        girp.fit(pd.DataFrame({"a": good, "b": spoilt}), good)
+    with pytest.raises(ValueError, match=f"y has {problem}.* row 7"):
+        girp.fit(good, spoilt)
+
+
+def test_a_fit_keeps_no_view_of_a_pandas_frame(rng):
+    values = rng.uniform(size=(200, 3))
+    frame = pd.DataFrame(values, copy=False)
+    path = girp.fit(frame.iloc[:, :2], frame[2])
+    expected = girp.fit(values[:, :2].copy(), values[:, 2].copy())
+    values[:] = 0
+    assert_array_equal(path.predict([[0.3, 0.6]]), expected.predict([[0.3, 0.6]]))

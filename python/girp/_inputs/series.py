@@ -8,6 +8,16 @@ import numpy as np
 
 from girp._inputs.columns import Column, judge_zone, read_array, read_categories, read_objects, with_gaps
 
+# These have the same values and precision in an array as in Python's own types.
+_ARRAY_TYPES = {np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)}
+
+
+def open_pandas_series(series: Any) -> Any:
+    """Return the array behind a series of plain numbers, which is far quicker to read, or else a narwhals series."""
+    if isinstance(series.dtype, np.dtype) and series.dtype in _ARRAY_TYPES:
+        return series.to_numpy()
+    return nw.from_native(series, series_only=True)
+
 
 def read_series(data: Any, where: str) -> Column:
     """Read a one-dimensional array or a narwhals series. Errors call it `where`."""

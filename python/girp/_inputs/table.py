@@ -11,7 +11,7 @@ from narwhals.exceptions import DuplicateError
 
 from girp._inputs.columns import CATEGORIES, EXACT_INTEGERS, TIMES, Column, Kind, read_objects, refuse_rows
 from girp._inputs.labels import Label, as_label
-from girp._inputs.series import items_of, read_series
+from girp._inputs.series import items_of, open_pandas_series, read_series
 from girp._typing import Floats, TableLike
 
 MAX_ROWS = 2**31 - 2
@@ -26,7 +26,7 @@ class Table:
 
     argument: str
     n_rows: int
-    # A two-dimensional array, or one narwhals series, array or list for each column.
+    # A two-dimensional array, or one narwhals series, pandas series, array or list for each column.
     columns: Any
     names: tuple[Label, ...] | None = None
     # Whether the data had one dimension.
@@ -45,7 +45,10 @@ class Table:
     def raw_column(self, index: int) -> Any:
         """Return a column as it was given, in an array or a narwhals series."""
         data = self.columns[:, index] if isinstance(self.columns, np.ndarray) else self.columns[index]
-        return _as_vector(data) if isinstance(data, list) else data
+        if isinstance(data, list):
+            return _as_vector(data)
+        pandas = nw.dependencies.get_pandas()
+        return open_pandas_series(data) if pandas and isinstance(data, pandas.Series) else data
 
     def column(self, index: int, like: Kind = "numbers") -> Column:
         """Read a column. Times may be plain values or categories, and are read `like` the kind expected."""
@@ -119,11 +122,11 @@ def _open_native(data: Any, argument: str) -> Table | None:
         data = pandas.Series(data)
     elif arrow and isinstance(data, arrow.Array | arrow.RecordBatch):
         data = arrow.chunked_array([data]) if isinstance(data, arrow.Array) else arrow.table(data)
-    if pandas and type(data) is pandas.DataFrame and len(data) < _SMALL_FRAME and set(data.dtypes) <= _PLAIN_TYPES:
-        # Reading each column of a frame takes far longer than predicting its few rows.
-        array = data.to_numpy(np.float64)
-        if not np.any(np.abs(array) >= EXACT_INTEGERS):
-            return Table(argument, len(array), array, tuple(map(as_label, data.columns.tolist())))
+    # Wrapping these in narwhals would take longer than a small fit.
+    if pandas and type(data) is pandas.DataFrame:
+        return _open_pandas_frame(data, argument)
+    if pandas and type(data) is pandas.Series:
+        return _open_series(data, argument)
     try:
         found = nw.from_native(data, allow_series=True, pass_through=True)
     except DuplicateError:
@@ -133,14 +136,27 @@ def _open_native(data: Any, argument: str) -> Table | None:
         columns = [nw.from_native(part, series_only=True) for part in parts]
         return Table(argument, len(data), columns, tuple(map(as_label, names)))
     if isinstance(found, nw.Series):
-        return Table(
-            argument, len(found), [found], (found.name,) if found.name and type(found.name) is str else None, True
-        )
+        return _open_series(found, argument)
     if isinstance(found, nw.DataFrame):
         return Table(argument, len(found), list(found.iter_columns()), tuple(map(as_label, found.columns)))
     if isinstance(found, nw.LazyFrame):
         raise TypeError(f"{argument} is a lazy frame; compute it first, as with .collect(), .compute() or .df()")
     return None
+
+
+def _open_series(series: Any, argument: str) -> Table:
+    names = (series.name,) if type(series.name) is str and series.name else None
+    return Table(argument, len(series), [series], names, is_flat=True)
+
+
+def _open_pandas_frame(frame: Any, argument: str) -> Table:
+    names = tuple(map(as_label, frame.columns.tolist()))
+    if len(frame) < _SMALL_FRAME and set(frame.dtypes) <= _PLAIN_TYPES:
+        # Reading each column of a frame takes far longer than predicting its few rows.
+        array = frame.to_numpy(np.float64)
+        if not np.any(np.abs(array) >= EXACT_INTEGERS):
+            return Table(argument, len(array), array, names)
+    return Table(argument, len(frame), [series for _, series in frame.items()], names)
 
 
 def _is_column(part: Any) -> bool:
