@@ -4,23 +4,30 @@ A peer that needs the order's edges is handed them for free. Each time is the be
 """
 
 import argparse
+import os
 import time
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import clarabel
 import girp
 import maxflow
 import numpy as np
+import pandas as pd
 import scipy.optimize
 import scipy.sparse
 from pymineflow import ExplicitPit
 from sklearn.isotonic import IsotonicRegression
+from suite.base import SHRINK
 from suite.graphs import GRAPHS
 from suite.shapes import make
+from suite.trends import SIZES, TRENDS, make_trend
 
 # pymineflow takes integers, whose sum must fit in 63 bits.
 INTEGER_TOTAL = 2.0**60
+# A short call is repeated for about this many seconds, to make one sample.
+SAMPLE_SECONDS = 0.01
 
 
 def with_clarabel(edges: Any, y: Any) -> Any:
@@ -116,16 +123,95 @@ def graph(name: str) -> None:
     compare(f"Graph: {name}, {len(y):,} nodes", y, lambda n_jobs: girp.fit_graph(edges, y, n_jobs=n_jobs), peers, 2)
 
 
+def race(problem: str, peer: str, theirs: Callable[[], Any], ours: Callable[[], Any]) -> None:
+    """Time the two in turn, so that a change in the machine's load falls on both."""
+    calls = theirs, ours
+    first = [timed(1, call)[0] for call in calls]
+    counts = [int(SAMPLE_SECONDS / seconds) + 1 for seconds in first]
+    rounds = 2 if max(first) > 0.1 else 7
+    samples = [[timed(count, call)[0] for count, call in zip(counts, calls, strict=True)] for _ in range(rounds)]
+    their_time, our_time = 1000 * np.min(samples, axis=0)
+    cells = f"{their_time:,.3f} ms | {our_time:,.3f} ms | {their_time / our_time:.2f}x"
+    print(f"| {problem} | {peer} | {cells} |", flush=True)
+
+
+def describe(trend: str, y: Any, weights: Any) -> str:
+    return f"{len(y):,} rows, {trend}{'' if weights is None else ', weighted'}"
+
+
+def function(trend: str, n: int, is_weighted: bool = False) -> None:
+    _, y, weights = make_trend(trend, max(n // SHRINK, SIZES[0]), is_weighted=is_weighted)
+
+    def theirs() -> Any:
+        return scipy.optimize.isotonic_regression(y, weights=weights).x
+
+    def ours() -> Any:
+        return girp.isotonic_regression(y, weights=weights).x
+
+    np.testing.assert_allclose(ours(), theirs(), atol=1e-9)
+    race(f"`isotonic_regression`, {describe(trend, y, weights)}", "SciPy", theirs, ours)
+
+
+def estimator(trend: str, n: int, is_weighted: bool = False) -> None:
+    x, y, weights = make_trend(trend, max(n // SHRINK, SIZES[0]), is_sorted=False, is_weighted=is_weighted)
+    theirs, ours = IsotonicRegression().fit(x, y, weights), girp.IsotonicRegression().fit(x, y, weights)
+    np.testing.assert_allclose(ours.predict(x[:10_000]), theirs.predict(x[:10_000]), atol=1e-9)
+    name, peer = describe(trend, y, weights), "scikit-learn"
+    race(f"`IsotonicRegression.fit`, {name}", peer, lambda: theirs.fit(x, y, weights), lambda: ours.fit(x, y, weights))
+    race(f"`IsotonicRegression.predict`, {name}", peer, lambda: theirs.predict(x), lambda: ours.predict(x))
+
+
+def small_fits() -> None:
+    """No peer fits three features, so there a frame is set against girp's own time on arrays."""
+    for n in (100, 10_000):
+        x, y, _ = make_trend("noisy", n)
+        race(
+            f"`fit(x, y).fitted()`, {n:,} sorted rows",
+            "scikit-learn",
+            lambda x=x, y=y: IsotonicRegression().fit_transform(x, y),
+            lambda x=x, y=y: girp.fit(x, y).fitted(),
+        )
+    X, y = make("paper", 100, 3)
+    frame, series = pd.DataFrame(X, columns=list("abc")), pd.Series(y)
+    race("`fit`, 100 rows, 3 features, pandas", "girp, arrays", lambda: girp.fit(X, y), lambda: girp.fit(frame, series))
+
+
+# The two names have no `n_jobs`.
+@mock.patch.dict(os.environ, OMP_NUM_THREADS="1")
+def one_thread() -> None:
+    for is_weighted in (False, True):
+        for trend in TRENDS:
+            function(trend, 10**6, is_weighted)
+    for n in SIZES:
+        if n != 10**6:
+            function("noisy", n)
+    for trend in TRENDS:
+        estimator(trend, 10**6)
+    estimator("noisy", 10**6, is_weighted=True)
+    # On ten million rows scikit-learn would take longer than all the rest.
+    for n in SIZES:
+        if n < 10**6:
+            estimator("noisy", n)
+    small_fits()
+
+
 PARTS: dict[str, Callable[[], object]] = {
     "one-feature": lambda: [one_feature(is_sorted, noise) for is_sorted in (True, False) for noise in (1, 0)],
     "points": lambda: [points(20_000, d) for d in (2, 5, 8)],
     "graphs": lambda: [graph(name) for name in GRAPHS],
     "interior-point": lambda: points(5000, 2),
+    "one-thread": one_thread,
 }
+HEADER = "| Problem | Peer | Peer's time | girp, one thread | girp, all threads |"
+ONE_THREAD_HEADER = "| Problem | Peer | Peer's time | girp, one thread | Ratio |"
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"any of {', '.join(PARTS)}")
-    print("| Problem | Peer | Peer's time | girp, one thread | girp, all threads |\n" + "| --- " * 5 + "|")
+    last_header = None
     for part in parser.parse_args().parts:
+        header = ONE_THREAD_HEADER if part == "one-thread" else HEADER
+        if header != last_header:
+            print(f"\n{header}\n" + "| --- " * 5 + "|")
+        last_header = header
         PARTS[part]()

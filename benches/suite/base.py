@@ -18,3 +18,10 @@ class Benchmark:
     repeat = (2, 5, 10.0)
     rounds = 1
     warmup_time = 0
+
+
+class Brief(Benchmark):
+    """One call may be too short to time, so asv chooses how many make a sample."""
+
+    number = 0
+    warmup_time = 0.1

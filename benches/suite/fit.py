@@ -5,7 +5,7 @@ from typing import Any
 import girp
 import numpy as np
 
-from .base import SHRINK, Benchmark, problem
+from .base import SHRINK, Benchmark, Brief, problem
 from .graphs import GRAPHS
 from .shapes import SHAPES, make
 
@@ -86,6 +86,24 @@ class ManySmallFits(Benchmark):
 
     def peakmem_fits(self) -> None:
         self.time_fits()
+
+
+class SmallFit(Brief):
+    """The fixed cost of a call, in three features."""
+
+    params = ([10, 100, 1000], ["arrays", "pandas"])
+    param_names = ("n", "form")
+
+    def setup(self, n: int, form: str) -> None:
+        self.X, self.y = make("paper", n, 3)
+        if form == "pandas":
+            # Imported here, so that it does not count in the peak memory of the others.
+            import pandas as pd
+
+            self.X, self.y = pd.DataFrame(self.X, columns=list("abc")), pd.Series(self.y)
+
+    def time_fit(self, n: int, form: str) -> None:
+        girp.fit(self.X, self.y)
 
 
 class OneFeature(Benchmark):
