@@ -29,6 +29,12 @@ def first_column(n, seed):
     return -X[:, 0], y
 
 
+def segments(n, seed):
+    X, y = numbers(n, seed)
+    is_large = X[:, 3] > 0.5
+    return np.c_[X[:, :2], is_large], np.where(is_large, 30 * X[:, 0] ** 4, y)
+
+
 def wide(n, seed):
     X, y = numbers(n, seed)
     ticks = (X * 1024).astype(np.int64)
@@ -47,6 +53,10 @@ def outcomes(n, seed):
     return X, np.where(y > 1.125, "yes", "no")
 
 
+def falling_line(X, y):
+    return girp.IsotonicRegression(increasing=False, out_of_bounds="clip").fit(X, y)
+
+
 def with_offset(loss):
     return lambda X, y: girp.fit_ensemble(X, y / 3, loss, offset=X[:, 0] - 2, bounds=(0.1, None), n_bags=2)
 
@@ -56,12 +66,14 @@ MODELS = {
     "interactions.girp": (numbers, girp.fit),
     "one-feature.girp": (first_column, lambda X, y: girp.fit(X, y, girp.Tweedie(1.5), monotonic_cst=-1)),
     "dates-and-integers.girp": (wide, lambda X, y: girp.fit(X, y, "gamma", monotonic_cst=[1, 1, -1, 1, 0])),
+    "segments.girp": (segments, lambda X, y: girp.fit(X, y, monotonic_cst=[1, 1, 0])),
     "graph.girp": (numbers, lambda X, y: girp.fit_graph(girp.hasse_diagram(X), y, girp.Quantile(0.25))),
     "grid.girp": (numbers, lambda X, y: girp.fit(X, y, girp.OnGrid("huber", 0.125), bounds=(0.5, None))),
     "own-loss.girp": (numbers, lambda X, y: girp.fit(X, y, PythonHuber(0.25))),
     "own-loss.pickle": (numbers, lambda X, y: girp.fit(X, y, girp.OnGrid(PythonHuber(0.25), 0.0625))),
     "regressor.pickle": (numbers, lambda X, y: girp.GIRPRegressor(girp.Expectile(0.75)).fit(X, y)),
     "regressor-cv.pickle": (numbers, lambda X, y: girp.GIRPRegressorCV(girp.Poisson()).fit(X, y)),
+    "isotonic-regression.pickle": (first_column, falling_line),
     "classifier.pickle": (outcomes, lambda X, y: girp.GIRPClassifier().fit(X, y)),
     "classifier-cv.pickle": (outcomes, lambda X, y: girp.GIRPClassifierCV().fit(X, y)),
     "model.girp": (numbers, lambda X, y: girp.fit(X, y).model(9)),

@@ -11,7 +11,7 @@ use crate::loss::Kernel;
 use crate::names::Named;
 use crate::order::Order;
 use crate::path::Tree;
-use crate::watch::Watch;
+use crate::watch::{Watch, detach};
 use crate::{Array, interval};
 
 /// The attributes read from the Python layer's settings.
@@ -63,7 +63,7 @@ pub fn pool<'py>(
 pub fn pool_in_order(mut y: PyReadwriteArray1<f64>, weights: Option<PyReadonlyArray1<f64>>) -> PyResult<bool> {
     let (py, y) = (y.py(), y.as_slice_mut()?);
     let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
-    Watch::new(y.len(), 1).run(py, |runtime| girp_core::pool_in_order(y, weights, Interval::ALL, runtime))
+    detach(py, y.len(), || girp_core::pool_in_order(y, weights, Interval::ALL))
 }
 
 /// Overwrites each of the ascending `x` with the first of those less than `tolerance` apart from it.

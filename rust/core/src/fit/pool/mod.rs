@@ -12,7 +12,7 @@ use crate::error::require;
 use crate::loss::{Interval, Row, Sample, mean_of_rows};
 use crate::order::rank;
 use crate::sum::{accurate_sums, normalizer};
-use crate::{Result, Runtime, Workers, memory};
+use crate::{Result, Runtime, memory};
 
 /// Means this close, as a fraction of the magnitudes that they sum, are tied, for the recursion too.
 const TIED: f64 = f64::EPSILON;
@@ -164,10 +164,9 @@ fn all_neighbours<R: Row>(rows: &[R], test: impl Fn(f64, f64) -> bool) -> bool {
 }
 
 /// The levels of rows that are each a node, and none of whose responses has a magnitude above `largest`.
-fn levels_in_order<R: Row>(rows: &[R], largest: f64, workers: &Workers) -> Result<Option<Vec<Level>>> {
+fn levels_in_order<R: Row>(rows: &[R], largest: f64) -> Option<Vec<Level>> {
     let (mut stack, mut corners) = (Stack::new(rows, 1), Corners::new(rows.len(), largest));
     for block in rows[1..].chunks(BLOCK) {
-        workers.check()?;
         let start = stack.last.end;
         let end = start + block.len();
         if all_neighbours(block, are_apart) {
@@ -178,7 +177,7 @@ fn levels_in_order<R: Row>(rows: &[R], largest: f64, workers: &Workers) -> Resul
             stack.extend(corners.of(block).iter().map(|&end| start + end as usize));
         }
     }
-    Ok(stack.levels())
+    stack.levels()
 }
 
 /// Turns the responses into their fits.
@@ -201,15 +200,17 @@ fn largest_if_tame(y: &[f64], weights: Interval) -> Option<f64> {
 
 /// Replaces the finite `y` with their optimal rising fit. If only the path can tell, leaves them and returns false.
 ///
+/// It runs on the caller's thread: handing over to one that can be interrupted would take longer than the work.
+///
 /// ```
-/// use girp_core::{Runtime, loss::Interval, pool_in_order};
+/// use girp_core::{loss::Interval, pool_in_order};
 ///
 /// let mut y = [3.0, 1.0, 5.0];
-/// assert!(pool_in_order(&mut y, None, Interval::ALL, &Runtime::inline())?);
+/// assert!(pool_in_order(&mut y, None, Interval::ALL)?);
 /// assert_eq!(y, [2.0, 2.0, 5.0]);
 /// # Ok::<(), girp_core::Error>(())
 /// ```
-pub fn pool_in_order(y: &mut [f64], weights: Option<&[f64]>, bounds: Interval, runtime: &Runtime) -> Result<bool> {
+pub fn pool_in_order(y: &mut [f64], weights: Option<&[f64]>, bounds: Interval) -> Result<bool> {
     require(!y.is_empty() && weights.is_none_or(|weights| weights.len() == y.len()), "y and weights must match")?;
     let weight_range = Interval::of(weights.unwrap_or(&[1.0]));
     let Some(largest) = largest_if_tame(y, weight_range) else {
@@ -218,13 +219,13 @@ pub fn pool_in_order(y: &mut [f64], weights: Option<&[f64]>, bounds: Interval, r
     memory::ensure(48 * y.len())?;
     let scale = normalizer(weight_range.high);
     let are_ones = weight_range.low == weight_range.high && weight_range.high * scale == 1.0;
-    let levels = runtime.run(|workers| match weights.filter(|_| !are_ones) {
-        None => levels_in_order(y, largest, workers),
+    let levels = match weights.filter(|_| !are_ones) {
+        None => levels_in_order(y, largest),
         Some(weights) => {
             let samples = y.iter().zip(weights).map(|(&y, weight)| Sample { y, weight: weight * scale });
-            levels_in_order(&samples.collect::<Vec<_>>(), largest, workers)
+            levels_in_order(&samples.collect::<Vec<_>>(), largest)
         }
-    })?;
+    };
     Ok(levels.map(|levels| write_fits(y, levels, bounds)).is_some())
 }
 
@@ -241,14 +242,14 @@ pub fn pool(
     memory::ensure(96 * x.len())?;
     if x.is_sorted_by(|a, b| sign * a < sign * b) {
         let mut fits = y.to_vec();
-        return Ok(pool_in_order(&mut fits, Some(weights), bounds, runtime)?.then_some(fits));
+        return Ok(pool_in_order(&mut fits, Some(weights), bounds)?.then_some(fits));
     }
     let Some(largest) = largest_if_tame(y, Interval::of(weights)) else {
         return Ok(None);
     };
     let ranked = runtime.run(|workers| Ok(rank(&x.iter().map(|x| sign * x + 0.0).collect::<Vec<_>>(), workers)))?;
     let Samples { merged, sizes, .. } = Samples::new(&ranked.rank_of_row, ranked.levels.len(), y, weights, runtime)?;
-    runtime.run(|workers| {
+    runtime.run(|_| {
         let mut end = 0;
         let ends = sizes.iter().map(|size| {
             end += size.samples as usize;
@@ -256,7 +257,7 @@ pub fn pool(
         });
         let ends: Vec<usize> = ends.collect();
         let levels = match ends.split_first() {
-            None => levels_in_order(&merged, largest, workers)?,
+            None => levels_in_order(&merged, largest),
             Some((&first, rest)) => {
                 let mut stack = Stack::new(&merged, first);
                 stack.extend(rest.iter().copied());
