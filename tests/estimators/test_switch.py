@@ -1,5 +1,6 @@
 """The stand-ins for SciPy's function and scikit-learn's estimator."""
 
+import pickle
 import subprocess
 import sys
 
@@ -63,6 +64,22 @@ def test_the_estimator_agrees_with_scikit_learn(dtype, out_of_bounds, sign, rng)
     theirs = sklearn.isotonic.IsotonicRegression(**options).fit(x, y, weights)
     assert_array_equal(ours.X_thresholds_, theirs.X_thresholds_, strict=True)
     assert_allclose(ours.predict(new), theirs.predict(new), atol=100 * np.finfo(dtype).eps, strict=True)
+
+
+def test_weights_of_any_spread_agree_with_scipy(rng):
+    x = np.linspace(-1, 1, 50)
+    for width in (0.1, 0.05, 0.03):
+        y, weights = rng.normal(x, 0.3), np.exp(-((x / width) ** 2) / 2)
+        expected = scipy.optimize.isotonic_regression(y, weights=weights).x
+        assert_allclose(girp.isotonic_regression(y, weights=weights).x, expected, atol=1e-14)
+        assert_allclose(girp.IsotonicRegression().fit(x, y, weights).predict(x), expected, atol=1e-14)
+
+
+def test_the_results_serve_as_the_peers_do():
+    assert list(girp.isotonic_regression([2, 1], increasing=0)) == ["x", "weights", "blocks"]
+    assert pickle.loads(pickle.dumps(girp.IsotonicRegression().fit([0, 2], [0, 4]).f_))(1) == 2
+    with pytest.raises(ValueError, match="row 0"):
+        girp.IsotonicRegression(loss="poisson").fit([4, 3, 2, 1], [-1, 1, 1, 1])
 
 
 def test_another_loss_is_heeded():

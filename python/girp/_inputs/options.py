@@ -101,5 +101,5 @@ def count_threads(n_jobs: Any) -> int:
     if not is_integer(n_jobs):
         raise TypeError(f"n_jobs must be an integer or None, got {n_jobs!r}")
     if n_jobs == 0:
-        raise ValueError("n_jobs must not be 0; use None or -1 for every core")
+        raise ValueError("n_jobs must not be 0; use -1 for every core")
     return min(int(n_jobs), usable_cores()) if n_jobs > 0 else max(usable_cores() + 1 + int(n_jobs), 1)

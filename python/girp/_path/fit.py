@@ -110,8 +110,8 @@ def fit(
         All give the same path. "auto" and "implicit" store no edges. "dag" runs Dinic's method on the
         Hasse diagram, is slower, and refuses more than 200 million edges.
     n_jobs : int, optional
-        Threads, for the fit and for the path's predictions. None and -1 mean every usable core, -2 all
-        but one. The result does not depend on it.
+        Threads, for the fit and for the path's predictions. -1 means every usable core, and -2 all but one. None is
+        like -1, but heeds a lower ``OMP_NUM_THREADS``. The result does not depend on it.
     progress : bool or callable, default=False
         True shows a bar, with the extra ``progress``. A callable is given the fraction done.
 

@@ -1,6 +1,7 @@
 """The isotonic regression of a sequence, with SciPy's signature."""
 
 import functools
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,14 +9,17 @@ from girp import _core
 from girp._base.problem import Problem
 from girp._inputs.arrays import read_numbers
 from girp._inputs.columns import refuse_rows
-from girp._inputs.options import EVERYWHERE, read_flag
+from girp._inputs.options import EVERYWHERE, is_integer, read_flag
 from girp._inputs.table import open_table
 from girp._losses.base import Loss
+from girp._losses.mean import Squared
 from girp._path.fit import Settings, fit_problem
 from girp._typing import AnyArray, Floats, Interval, TableLike
 
+_FIELDS = "x", "weights", "blocks"
 
-class SequenceFit:
+
+class SequenceFit(Mapping[str, AnyArray]):
     """The result of `isotonic_regression`. Its fields may also be read as keys, like SciPy's."""
 
     def __init__(self, x: Floats, row_weights: Floats | None) -> None:
@@ -33,11 +37,14 @@ class SequenceFit:
             return np.diff(self.blocks).astype(np.float64)
         return np.add.reduceat(self._row_weights, self.blocks[:-1])
 
-    def keys(self) -> tuple[str, ...]:
-        return "x", "weights", "blocks"
+    def __iter__(self) -> Iterator[str]:
+        return iter(_FIELDS)
+
+    def __len__(self) -> int:
+        return len(_FIELDS)
 
     def __getitem__(self, key: str) -> AnyArray:
-        if key not in self.keys():
+        if key not in _FIELDS:
             raise KeyError(key)
         return np.asarray(getattr(self, key))
 
@@ -75,17 +82,22 @@ def isotonic_regression(
     >>> girp.isotonic_regression([1, 8, 2, 2, 5], loss="absolute").x
     array([1., 2., 2., 2., 5.])
     """
-    sign = 1 if read_flag(increasing, "increasing") else -1
+    is_bit = is_integer(increasing) and increasing in (0, 1)
+    sign = 1 if read_flag(bool(increasing) if is_bit else increasing, "increasing") else -1
     fits = _read_sequence(y, "y", None)
     if weights is not None:
         weights = _read_sequence(weights, "weights", len(fits))
         refuse_rows(weights <= 0, "weights", "is not positive")
-    if isinstance(loss, str) and loss == "squared":
+    if is_squared(loss):
         # The responses are a copy, and become the fits. Pooling them in place is most of the gain over `fit`.
         rising = np.ascontiguousarray(fits[::sign])
-        if _core.pool_in_order(rising, None if weights is None else np.ascontiguousarray(weights[::sign])):
-            return SequenceFit(rising[::sign], weights)
+        _core.fit_sequence(rising, None if weights is None else np.ascontiguousarray(weights[::sign]))
+        return SequenceFit(rising[::sign], weights)
     return SequenceFit(fit_line(np.arange(len(fits), dtype=np.float64), fits, weights, sign, loss), weights)
+
+
+def is_squared(loss: Loss | str) -> bool:
+    return loss == "squared" if isinstance(loss, str) else type(loss) is Squared
 
 
 def fit_line(

@@ -1,7 +1,6 @@
 //! The fit.
 
 use girp_core::cut::Solver;
-use girp_core::loss::Interval;
 use girp_core::{Options, Samples};
 use numpy::prelude::*;
 use numpy::{PyReadonlyArray1, PyReadwriteArray1};
@@ -58,12 +57,12 @@ pub fn pool<'py>(
     Ok(Watch::new(x.len(), threads).run(py, job)?.map(|fits| fits.into_pyarray(py)))
 }
 
-/// Overwrites `y` with its rising fit under squared loss. If only the path can tell, leaves it and returns false.
+/// Overwrites `y` with its rising fit under squared loss.
 #[pyfunction]
-pub fn pool_in_order(mut y: PyReadwriteArray1<f64>, weights: Option<PyReadonlyArray1<f64>>) -> PyResult<bool> {
+pub fn fit_sequence(mut y: PyReadwriteArray1<f64>, weights: Option<PyReadonlyArray1<f64>>) -> PyResult<()> {
     let (py, y) = (y.py(), y.as_slice_mut()?);
     let weights = weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
-    detach(py, y.len(), || girp_core::pool_in_order(y, weights, Interval::ALL))
+    detach(py, y.len(), || girp_core::fit_sequence(y, weights))
 }
 
 /// Overwrites each of the ascending `x` with the first of those less than `tolerance` apart from it.

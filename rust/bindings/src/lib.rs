@@ -40,7 +40,7 @@ mod _core {
         additive::find_falling,
         distribution::{Bands, Indexed, Steps, choose_thresholds, fit_by_index, fit_chances, pack_chances},
         ensemble::{Ensemble, Findings, Fitted},
-        fit::{distinct_samples, fit, merge_close, pool, pool_in_order},
+        fit::{distinct_samples, fit, fit_sequence, merge_close, pool},
         guide::Guide,
         inference::{confidence_limits, count_as_good, is_overdispersed},
         loss::Kernel,

@@ -40,7 +40,7 @@ mod runtime;
 mod sum;
 
 pub use error::{Error, Result};
-pub use fit::{Fit, Options, Samples, fit, merge_close, pool, pool_in_order};
+pub use fit::{Fit, Options, Samples, fit, fit_sequence, merge_close, pool};
 pub use loss::Objective;
 pub use runtime::{Runtime, Workers};
 

@@ -17,7 +17,7 @@ use self::group::Group;
 use self::grow::{Grower, Problem};
 use self::min_size::Run;
 pub(crate) use self::optimum::{Shortcuts, least_squares};
-pub use self::pool::{merge_close, pool, pool_in_order};
+pub use self::pool::{fit_sequence, merge_close, pool};
 pub use self::samples::Samples;
 use crate::cut::{Method, Solver};
 use crate::error::require;

@@ -5,8 +5,10 @@
 //! whose mean equals an ancestor's is clamped to that on the path, which may move its last bit.
 
 mod blocks;
+mod sequence;
 
 use self::blocks::{BLOCK, Corners};
+pub use self::sequence::fit_sequence;
 use super::Samples;
 use crate::error::require;
 use crate::loss::{Interval, Row, Sample, mean_of_rows};
@@ -201,16 +203,7 @@ fn largest_if_tame(y: &[f64], weights: Interval) -> Option<f64> {
 /// Replaces the finite `y` with their optimal rising fit. If only the path can tell, leaves them and returns false.
 ///
 /// It runs on the caller's thread: handing over to one that can be interrupted would take longer than the work.
-///
-/// ```
-/// use girp_core::{loss::Interval, pool_in_order};
-///
-/// let mut y = [3.0, 1.0, 5.0];
-/// assert!(pool_in_order(&mut y, None, Interval::ALL)?);
-/// assert_eq!(y, [2.0, 2.0, 5.0]);
-/// # Ok::<(), girp_core::Error>(())
-/// ```
-pub fn pool_in_order(y: &mut [f64], weights: Option<&[f64]>, bounds: Interval) -> Result<bool> {
+fn pool_in_order(y: &mut [f64], weights: Option<&[f64]>, bounds: Interval) -> Result<bool> {
     require(!y.is_empty() && weights.is_none_or(|weights| weights.len() == y.len()), "y and weights must match")?;
     let weight_range = Interval::of(weights.unwrap_or(&[1.0]));
     let Some(largest) = largest_if_tame(y, weight_range) else {
