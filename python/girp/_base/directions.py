@@ -58,7 +58,8 @@ def warn_if_opposed(
     if n_others > 2 or not (doubted := _against_ranks(schema, observations)):
         return
     # A column may fall on its own, yet rise given the others.
-    found = _find_codes(replace(schema, codes=tuple(map(abs, schema.codes))), observations, loss, bounds)
+    rising = replace(schema, codes=tuple(map(abs, schema.codes)))
+    found = _find_codes(rising, observations.take(_some_rows(observations)), loss, bounds)
     if opposed := [column for column in doubted if found[column] != schema.codes[column]]:
         names = ", ".join(map(table.describe, opposed))
         warn(
@@ -67,10 +68,14 @@ def warn_if_opposed(
         )
 
 
+def _some_rows(observations: Observations) -> AnyArray:
+    rows = np.flatnonzero(observations.weights)
+    return rows[:: len(rows) // _RANKED_ROWS + 1]
+
+
 def _against_ranks(schema: Schema, observations: Observations) -> list[int]:
     """Return the columns whose ranks plainly run against their code, by Spearman's correlation with the response."""
-    rows = np.flatnonzero(observations.weights)
-    rows = rows[:: len(rows) // _RANKED_ROWS + 1]
+    rows = _some_rows(observations)
     if observations.y.ndim > 1 or len(rows) < _FEWEST_ROWS:
         return []
     y, weights = observations.y[rows], observations.weights[rows]
