@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from girp import _core
-from girp._inputs.arrays import read_vector
+from girp._inputs.arrays import is_scalar, read_vector
 from girp._inputs.columns import refuse_rows
 from girp._losses.responses import LARGEST_RESPONSE
 from girp._typing import Floats, TableLike
@@ -23,8 +23,7 @@ class Offsets(NamedTuple):
 
 
 def read_offsets(offset: TableLike, n_rows: int, link: str) -> Offsets:
-    is_single = np.isscalar(offset) or getattr(offset, "shape", None) == ()
-    terms = read_vector(np.full(n_rows, offset) if is_single else offset, "offset", n_rows)
+    terms = read_vector(np.full(n_rows, offset) if is_scalar(offset) else offset, "offset", n_rows)
     if link == "identity":
         return Offsets(link, terms)
     advice = "; for an exposure, give its logarithm"

@@ -35,6 +35,11 @@ def _filled(column: Column, where: str, needed: Any) -> Column:
     return replace(column, values=np.where(np.isnan(values), values[np.argmax(needed)], values))
 
 
+def is_scalar(data: TableLike) -> bool:
+    """Return whether `data` is a single value, perhaps in an array without dimensions."""
+    return np.isscalar(data) or getattr(data, "shape", None) == ()
+
+
 def read_vector(data: TableLike, argument: str, n_rows: int) -> Floats:
     """Return one finite number for each row."""
     values = read_numbers(data, argument, n_rows)

@@ -7,7 +7,7 @@ import numpy as np
 
 from girp import _core
 from girp._base.problem import Problem
-from girp._inputs.arrays import read_numbers
+from girp._inputs.arrays import is_scalar, read_numbers
 from girp._inputs.columns import refuse_rows
 from girp._inputs.options import EVERYWHERE, is_integer, read_flag
 from girp._inputs.table import open_table
@@ -110,8 +110,7 @@ def fit_line(
 
 
 def _read_sequence(data: TableLike, argument: str, n_rows: int | None) -> Floats:
-    is_scalar = np.isscalar(data) or getattr(data, "ndim", None) == 0
-    values = read_numbers(np.atleast_1d(data) if is_scalar else data, argument, n_rows)
+    values = read_numbers(np.atleast_1d(data) if is_scalar(data) else data, argument, n_rows)
     if values.ndim != 1:
         raise ValueError(f"{argument} must have one dimension, but has shape {values.shape}")
     return values
