@@ -33,7 +33,8 @@ pub(crate) struct Bins {
 }
 
 impl Bins {
-    /// Returns at most `limit` bins and a few for any long tail, and the bin of each value. `values` holds no negative zero.
+    /// Returns at most `limit` bins and a few for any long tail, and the bin of each value.
+    /// `values` holds no negative zero.
     pub fn new(values: &[f64], weights: &[f64], limit: usize, workers: &Workers) -> Result<(Self, Vec<u32>)> {
         workers.check()?;
         // NaN ranks last as infinity, which no column holds.

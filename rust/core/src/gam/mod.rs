@@ -4,7 +4,8 @@
 //! weighted least squares on a working residual (`linearized`), and backfitting (`backfit`) fits each term in turn by
 //! a penalised smoother (`smoother`) on the bins of its column (`bins`). The link may be bent too (`bend`).
 //!
-//! One such model serves as the guide of a path (`guide`), which its `segments` adapt. Others start the bags of an ensemble.
+//! One such model serves as the guide of a path (`guide`), which its `segments` adapt.
+//! Others start the bags of an ensemble.
 
 mod backfit;
 mod balance;

@@ -17,7 +17,8 @@ pub(super) struct Spline {
 }
 
 impl Spline {
-    /// Places up to `n_segments` at weighted quantiles of `bins`, and a few more in a long tail. There are two bins at least.
+    /// Places up to `n_segments` at weighted quantiles of `bins`, and a few more in a long tail.
+    /// There are two bins at least.
     pub fn new(bins: &Bins, n_segments: usize) -> Self {
         let total: f64 = bins.masses.iter().sum();
         // Each run of bins ends in a knot.

@@ -106,7 +106,7 @@ impl Corners {
         self.levels[0][index / LANES * self.width..][..self.width].iter().map(move |lanes| lanes.0[index % LANES])
     }
 
-    /// The lanes of a block that    /// The lanes of a block that are at or above `query` in every coordinate.
+    /// The lanes of a block that are at or above `query` in every coordinate.
     #[inline(always)]
     pub fn dominating<S: Simd>(&self, simd: S, level: usize, block: usize, query: &[impl Rank]) -> u32 {
         let mut below = [mask32x16::splat(simd, false); 2];

@@ -70,7 +70,8 @@ impl<'a> Implicit<'a> {
         }
     }
 
-    /// It counts the keys and the last forest. A buffer that grows from one group to the next may double. [`Dinic`] checks its own memory.
+    /// It counts the keys and the last forest. A buffer that grows from one group to the next may double.
+    /// [`Dinic`] checks its own memory.
     pub fn bytes_per_node(dimension: usize) -> usize {
         let growing = 3 * size_of::<u32>() + Seed::BYTES_PER_NODE + Bands::BYTES_PER_NODE + Forest::BYTES_PER_NODE;
         3 * Keys::bytes_per_node(dimension) + 2 * size_of::<u32>() + 2 * growing + Storage::bytes_per_node(dimension)

@@ -27,6 +27,9 @@ pub fn fit_sequence(y: &mut [f64], weights: Option<&[f64]>) -> Result<()> {
 }
 
 /// Slower than pooling sums, and a few bits less exact, but nothing in it overflows or vanishes.
+///
+/// It blends two means, where `chain::pool_adjacent_violators` adds a share of their difference. That difference may
+/// overflow, and it loses a heavy mean beside a far larger light one.
 fn pool_means(y: &mut [f64], weights: Option<&[f64]>) {
     let scale = weights.map_or(1.0, |weights| normalizer(Interval::of(weights).high));
     let mut blocks: Vec<Block> = Vec::new();
