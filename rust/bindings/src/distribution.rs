@@ -1,7 +1,7 @@
 //! Distributions, and their parts as plain data for saving.
 
 use girp_core::distribution::{self, Around, Chances, IndexOptions, Question};
-use girp_core::{Runtime, Samples};
+use girp_core::{Runtime, Samples, Workers};
 use numpy::prelude::*;
 use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -11,7 +11,7 @@ use crate::ensemble::{Ensemble, Findings, Record, Settings};
 use crate::names::{read_shapes, unknown};
 use crate::observations::Observations;
 use crate::order::Order;
-use crate::watch::{Job, Watch, detach, to_exception};
+use crate::watch::{Job, Watch, to_exception};
 use crate::{Array, row_major};
 
 type Matrix<'py> = Bound<'py, PyArray2<f64>>;
@@ -112,10 +112,12 @@ impl Steps {
         let (py, points, sources, n_thresholds) =
             (sources.py(), order.points()?.clone(), sources.as_slice()?, thresholds.len());
         let (n_levels, levels, runs) = (record.n_levels.to_vec()?, record.levels.to_vec()?, record.runs.to_vec()?);
-        detach(py, runs.len(), || {
-            let chances = Chances::of_arrays(&n_levels, &levels, &runs, sources.len())?.renumbered(sources)?;
-            Ok(Self { steps: distribution::Steps::new(points, thresholds, chances)?, n_thresholds })
-        })
+        let build = |workers: &Workers| {
+            let chances = Chances::of_arrays(&n_levels, &levels, &runs, sources.len(), workers)?;
+            distribution::Steps::new(points, thresholds, chances.renumbered(sources, workers)?, workers)
+        };
+        let steps = Watch::new(sources.len().saturating_mul(n_thresholds), 1).run(py, |runtime| runtime.run(build))?;
+        Ok(Self { steps, n_thresholds })
     }
 
     fn to_record<'py>(&self, py: Python<'py>) -> ChancesRecord<'py> {

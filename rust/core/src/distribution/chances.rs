@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::error::require;
-use crate::{Error, Result, memory};
+use crate::{Error, Result, Workers, memory};
 
 /// The chances at one threshold. They take few values, and nodes that are near in number mostly share one.
 #[derive(Clone)]
@@ -109,9 +109,15 @@ impl Chances {
     }
 
     /// Reads and checks what [`Chances::to_arrays`] gave.
-    pub fn of_arrays(n_levels: &[u32], mut levels: &[f64], mut runs: &[u8], n_nodes: usize) -> Result<Self> {
+    pub fn of_arrays(
+        n_levels: &[u32],
+        mut levels: &[f64],
+        mut runs: &[u8],
+        n_nodes: usize,
+        workers: &Workers,
+    ) -> Result<Self> {
         require(levels.iter().all(|chance| (0.0..=1.0).contains(chance)), "a chance is not between 0 and 1")?;
-        let column = |&count: &u32| {
+        let mut column = |&count: &u32| {
             let levels = levels.split_off(..count as usize).filter(|levels| levels.is_sorted())?;
             let (mut rest, mut run) = (runs, (0, 0..0));
             while run.1.end < n_nodes {
@@ -120,14 +126,15 @@ impl Chances {
             }
             Some(Column { levels: levels.to_vec(), runs: runs.split_off(..runs.len() - rest.len())?.to_vec() })
         };
-        match n_levels.iter().map(column).collect() {
+        let columns: Result<_> = n_levels.iter().map(|count| workers.check().map(|()| column(count))).collect();
+        match columns? {
             Some(columns) if levels.len() + runs.len() == 0 => Ok(Self { columns, n_nodes }),
             _ => Err(Error::Invalid("the chances do not match the points")),
         }
     }
 
     /// The same with node `k` standing for the present node `sources[k]`.
-    pub fn renumbered(self, sources: &[u32]) -> Result<Self> {
+    pub fn renumbered(self, sources: &[u32], workers: &Workers) -> Result<Self> {
         require(sources.len() == self.n_nodes, "the chances do not match the points")?;
         require(sources.iter().all(|&node| (node as usize) < self.n_nodes), "no such node")?;
         if sources.iter().copied().eq(0..self.n_nodes as u32) {
@@ -136,9 +143,9 @@ impl Chances {
         memory::ensure(self.n_nodes.saturating_mul(4 * self.columns.len() + 48))?;
         let renumbered = |column: &Column| {
             let chances: Vec<f64> = column.at(0..self.n_nodes).collect();
-            Column::of_values(&sources.iter().map(|&node| chances[node as usize]).collect::<Vec<_>>())
+            Ok(Column::of_values(&sources.iter().map(|&node| chances[node as usize]).collect::<Vec<_>>()))
         };
-        Ok(Self { columns: self.columns.iter().map(renumbered).collect(), ..self })
+        Ok(Self { columns: workers.map(self.columns.iter().collect(), renumbered)?, ..self })
     }
 
     /// Keeps only the nodes at the ends of runs, which are all that a line needs. Returns their old numbers.
@@ -170,9 +177,9 @@ mod tests {
         let matrix: Vec<f64> =
             (0..6000).map(|k| if k < 2000 { 1.0 } else { f64::from(rng.u16(..900)) / 900.0 }).collect();
         let (n_levels, levels, runs) = Chances::of_matrix(&matrix, 2).unwrap().to_arrays();
-        let chances = Chances::of_arrays(&n_levels, &levels, &runs, 3000).unwrap();
+        let chances = Chances::of_arrays(&n_levels, &levels, &runs, 3000, &Workers::default()).unwrap();
         assert!(chances.columns[1].at(0..3000).eq(matrix[1..].iter().step_by(2).copied()));
-        assert!(Chances::of_arrays(&n_levels, &levels, &runs[1..], 3000).is_err());
-        assert!(Chances::of_arrays(&n_levels, &levels, &runs, 2999).is_err());
+        assert!(Chances::of_arrays(&n_levels, &levels, &runs[1..], 3000, &Workers::default()).is_err());
+        assert!(Chances::of_arrays(&n_levels, &levels, &runs, 2999, &Workers::default()).is_err());
     }
 }

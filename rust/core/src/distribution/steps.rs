@@ -31,7 +31,7 @@ enum Search {
 
 impl Steps {
     /// Takes the result of [`fit`](super::fit) on these `points`.
-    pub fn new(points: Arc<Points>, thresholds: Vec<f64>, chances: Chances) -> Result<Self> {
+    pub fn new(points: Arc<Points>, thresholds: Vec<f64>, chances: Chances, workers: &Workers) -> Result<Self> {
         let (n_nodes, columns) = (points.n_nodes(), &chances.columns);
         require(
             chances.n_nodes == n_nodes && columns.len() == thresholds.len(),
@@ -45,7 +45,9 @@ impl Steps {
             let sign = if values.first() > values.last() { -1.0 } else { 1.0 };
             Search::Line { values: values.iter().map(|x| sign * x).collect(), sign }
         } else {
-            let mut levels = memory::collect(std::iter::repeat_n(0, n_nodes.saturating_mul(columns.len())))?;
+            memory::ensure(n_nodes.saturating_mul(4 * columns.len()))?;
+            // Zeroed pages cost nothing until they are written.
+            let mut levels = vec![0; n_nodes * columns.len()];
             // A few thresholds at a time fill whole lines of the cache.
             for (columns, first) in columns.chunks(16).zip((0..).step_by(16)) {
                 let by_node = |column: &Column| {
@@ -53,6 +55,7 @@ impl Steps {
                 };
                 let decoded: Vec<Vec<u32>> = columns.iter().map(by_node).collect();
                 for (node, row) in levels.chunks_mut(thresholds.len()).enumerate() {
+                    workers.check()?;
                     row[first..].iter_mut().zip(&decoded).for_each(|(level, column)| *level = column[node]);
                 }
             }
