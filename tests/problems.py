@@ -106,3 +106,15 @@ def run_python(code):
     done = subprocess.run([sys.executable, "-c", textwrap.dedent(code)], capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def litters(rng):
+    """Overdispersed shares with no trend."""
+    pups = rng.integers(8, 16, 48)
+    return np.arange(48) // 12, rng.binomial(pups, rng.beta(1, 4, 48)) / pups, "bernoulli", pups
+
+
+def claims(rng):
+    """Overdispersed rates with no trend."""
+    years = rng.uniform(0.5, 2, 50)
+    return np.arange(50) // 10, rng.poisson(5 * years * rng.gamma(2, 0.5, 50)) / years, "poisson", years

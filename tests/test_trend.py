@@ -1,12 +1,14 @@
 """The test for a trend."""
 
 import itertools
+import tracemalloc
+import warnings
 
 import girp
 import numpy as np
 import pandas as pd
 import pytest
-from problems import PythonHuber
+from problems import PythonHuber, claims, litters
 from scipy import stats
 
 GRID = np.array(list(itertools.product(range(4), range(5))), float)
@@ -86,7 +88,9 @@ def test_precisions_and_survey_weights_are_no_evidence_of_a_trend(rng, study):
 def test_shares_count_their_trials_when_rounded_or_whole():
     for shares in ([0.1, 0.33, 0.9], [0, 0, 1]):
         assert girp.trend_test([0, 1, 2], shares, "bernoulli", sample_weight=30).pvalue == 0.001
-        assert girp.trend_test([0, 1, 2], shares, "bernoulli", sample_weight=30, weight_type="relative").pvalue > 0.1
+        with pytest.warns(UserWarning, match="too few rows"):
+            test = girp.trend_test([0, 1, 2], shares, "bernoulli", sample_weight=30, weight_type="relative")
+        assert test.pvalue > 0.1
 
 
 def test_extreme_scales_are_refused():
@@ -106,3 +110,70 @@ def test_declared_trials_are_shuffled_with_a_warning_if_they_scatter():
     with pytest.warns(UserWarning, match="overdispersed"):
         test = girp.trend_test(range(4), [0.1, 0.5, 0.3, 0.8], "bernoulli", sample_weight=100, weight_type="frequency")
     assert test.pvalue == 0.001
+
+
+def rare_claims(rng):
+    years = rng.uniform(0.002, 1, 400)
+    return np.arange(400) // 80, rng.poisson(0.1 * years) / years, "poisson", years
+
+
+@pytest.mark.parametrize(("study", "shuffled"), [(litters, "rows"), (claims, "rows"), (rare_claims, "events")])
+def test_the_scatter_decides_what_is_shuffled_and_the_size_holds(rng, study, shuffled):
+    studies, options = (study(rng) for _ in range(300)), {"n_permutations": 39, "random_state": rng, "n_jobs": 1}
+    tests = [girp.trend_test(x, y, loss, sample_weight=weights, **options) for x, y, loss, weights in studies]
+    assert np.mean([test.pvalue <= 0.05 for test in tests]) < 0.085
+    assert np.mean([test.shuffled == shuffled for test in tests]) > 0.88
+
+
+def test_declared_counts_over_equal_periods_are_events():
+    test = girp.trend_test([0, 1], [4, 12], "poisson", weight_type="frequency", n_permutations=20_000)
+    assert test.pvalue == pytest.approx(stats.binomtest(12, 16, alternative="greater").pvalue, abs=0.005)
+    assert (test.shuffled, "events" in repr(test)) == ("events", False)
+    with pytest.warns(UserWarning, match='too few rows.* only 6. .*weight_type="frequency"'):
+        assert girp.trend_test([0, 1, 2], [12, 45, 160], "poisson").shuffled == "rows"
+
+
+@pytest.mark.parametrize(
+    ("X", "is_too_few"),
+    [([0, 0, 1, 1, 1], True), ([0, 0, 0, 1, 1, 1], False), (np.indices((2, 4)).reshape(2, -1).T, True)],
+)
+def test_a_warning_says_when_no_shuffle_can_reach_five_percent(X, is_too_few):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        test = girp.trend_test(X, range(len(X)), monotonic_cst=[1, 0][: np.ndim(X)], n_permutations=50_000)
+    assert (bool(caught), test.pvalue > 0.055) == (is_too_few, is_too_few)
+
+
+def test_fractions_of_trials_count_or_get_a_warning():
+    animals = np.array([61.4, 57.9, 52.2, 50.5])
+    test = girp.trend_test(range(4), [1.6, 11.3, 20.1, 38.7] / animals, "bernoulli", sample_weight=animals)
+    assert (test.pvalue, test.shuffled) == (0.001, "trials")
+    with pytest.warns(UserWarning, match="far from whole"):
+        test = girp.trend_test(range(4), [0.4, 0.5, 1.5, 3.6] / animals, "bernoulli", sample_weight=animals)
+    assert test.shuffled == "rows"
+
+
+@pytest.mark.parametrize("dose", [[0, 1, 2, 3], [0, 0, 1, 1]])
+def test_group_means_declared_as_frequencies_get_a_warning(dose):
+    with pytest.warns(UserWarning, match="group means"):
+        girp.trend_test(dose, [0.1, -0.2, 0.3, 0.25], sample_weight=20, weight_type="frequency")
+
+
+def test_a_large_frequency_table_gives_fishers_test_without_its_rows():
+    counts = np.array([[250_500, 249_500], [250_000, 250_000]])
+    tracemalloc.start()
+    test = girp.trend_test([0, 0, 1, 1], [0, 1, 0, 1], sample_weight=counts.ravel(), n_permutations=4000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert test.pvalue == pytest.approx(stats.fisher_exact(counts, alternative="greater").pvalue, abs=0.02)
+    assert (test.shuffled, peak < 500_000) == ("observations", True)
+
+
+@pytest.mark.parametrize("loss", ["squared", "huber"])
+def test_counts_are_dealt_as_their_rows_are_shuffled(rng, loss):
+    rows = pd.DataFrame(rng.integers([3, 2, 2, 5], size=(11_000, 4)), columns=["a", "b", "site", "y"])
+    table, options = rows.value_counts().reset_index(), {"monotonic_cst": [1, -1, 0], "n_permutations": 1500}
+    found = girp.trend_test(table.iloc[:, :3], table.y, loss, sample_weight=table["count"], **options)
+    expected = girp.trend_test(rows.iloc[:, :3], rows.y, loss, **options)
+    assert found.statistic == pytest.approx(expected.statistic)
+    assert found.pvalue == pytest.approx(expected.pvalue, abs=0.05)

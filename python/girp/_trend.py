@@ -1,12 +1,13 @@
 """A test of whether the response moves with the features at all."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from girp import _core
+from girp._base.dispersion import find_dispersion
 from girp._base.observations import MAX_COUNT, Observations, are_whole
 from girp._base.problem import Problem
 from girp._base.progress import Job, Report, reporting
@@ -18,10 +19,14 @@ from girp._losses.base import Loss
 from girp._losses.composite import OnGrid
 from girp._losses.mean import Poisson, Squared, Tweedie
 from girp._path.fit import Settings, fit_problem
-from girp._typing import Floats, TableLike
+from girp._typing import AnyArray, Floats, TableLike
 
-# A frequency table is expanded to its rows, if they are no more than this.
-_MAX_EXPANDED = 10_000_000
+# Up to this many observations, a frequency table is as quickly shuffled as its rows, and gives their very p-value.
+_MAX_EXPANDED = 10_000
+# The level of the check for overdispersion. A false alarm costs only a little power.
+_DISPERSION_LEVEL = 0.05
+# With fewer ways for a shuffle to fall, no p-value can reach 5%.
+_FEWEST_ARRANGEMENTS = 20
 # Events that are no whole numbers are rounded, if that moves no more than this share of them.
 _ROUNDED_SHARE = 0.1
 
@@ -37,15 +42,19 @@ class TrendTest:
         has its own constant.
     pvalue : float
         The share of the shuffled data sets, with the observed one, whose statistic is at least as large.
+    shuffled : {"rows", "trials", "events", "observations"}
+        What was moved: whole rows, the single trials behind shares, the single events behind rates, or the single
+        observations of a frequency table. It is None in a result that girp 0.3 pickled.
 
     Examples
     --------
-    >>> girp.trend_test([0, 1, 2], [3, 2, 1])
+    >>> girp.trend_test([0, 1, 2, 3], [4, 3, 2, 1])
     TrendTest(statistic=0.0, pvalue=1.0)
     """
 
     statistic: float
     pvalue: float
+    shuffled: str | None = field(default=None, repr=False, compare=False)
 
 
 def trend_test(
@@ -73,10 +82,10 @@ def trend_test(
         As in `fit`.
     sample_weight : array-like of shape (n,), optional
         If they are the trials behind shares, the exposures behind rates or the counts of a frequency table, single
-        trials, events or observations are shuffled. Otherwise each row moves with its weight. Under squared loss they
-        may also be precisions.
+        trials, events or observations are shuffled. Otherwise each row moves with its weight, as it also does if shares
+        or rates scatter too much for independent events. Under squared loss the weights may also be precisions.
     weight_type : {"auto", "frequency", "relative"}, default="auto"
-        As in `fit_ensemble`. Survey weights are "relative".
+        As in `fit_ensemble`. Survey weights are "relative". Counts of events over equal periods are "frequency".
     monotonic_cst : int, sequence of int or dict, default=1
         As in `fit`, without "auto". Responses move only among rows that are equal in the columns with code 0.
     n_permutations : int, default=999
@@ -115,14 +124,23 @@ def trend_test(
         underflows = fitted.n_splits > constant.n_splits and not any(losses)
         if underflows or not math.isfinite(statistic := losses[0] - losses[1]):
             raise ValueError("the loss of y overflows or underflows; rescale y")
-        problem, shuffles = _choose_shuffles(problem, fitted.fitted())
-        objective = _without_saturated_term(problem.loss)._as_objective(problem.y, problem.weights, EVERYWHERE)
+        problem, shuffles = _choose_shuffles(problem, fitted._partition.require_space().points)
         points = _core.Order.of_points(problem.matrix, codes, settings.threads)
+        objective = _without_saturated_term(problem.loss)._as_objective(problem.y, problem.weights, EVERYWHERE)
         permutations, job = Permutations(count, shuffles, seed), Job(settings.threads, report)
-        n_as_good = _core.count_as_good(
+        record = _core.test_trend(
             points, objective.y, problem.weights, objective.kernel, objective.bounds, permutations, job
         )
-    return TrendTest(max(statistic, 0.0), (n_as_good + 1) / (count + 1))
+    tally = Tally(**record)
+    if tally.n_arrangements < _FEWEST_ARRANGEMENTS:
+        may_be_events = problem.observations.event_unit == "exposure" and weight_type == "auto"
+        warn(
+            f"there are too few {shuffles[0]} for any shuffle to reach 5%: their distinct arrangements number only "
+            f"{tally.n_arrangements:.0f}."
+            + may_be_events
+            * ' If each row counts independent events, pass weight_type="frequency".'
+        )
+    return TrendTest(max(statistic, 0.0), (tally.n_as_good + 1) / (count + 1), shuffles[0])
 
 
 def _without_saturated_term(loss: Loss) -> Loss:
@@ -139,46 +157,92 @@ class Permutations(NamedTuple):
     seed: int
 
 
-def _choose_shuffles(problem: Problem, fits: Floats) -> tuple[Problem, list[str]]:
+class Tally(NamedTuple):
+    n_as_good: int
+    n_arrangements: float
+
+
+def _choose_shuffles(problem: Problem, points: _core.Order) -> tuple[Problem, list[str]]:
     """Return the problem to shuffle, and what may be moved in it."""
     observations, y, weights = problem.observations, problem.y, problem.weights
-    if np.all(weights == 1) or y.ndim > 1 or observations.declared == "relative":
+    unit, is_unweighted = observations.event_unit, np.all(weights == 1)
+    has_exposures = unit == "exposure" and observations.declared == "frequency"
+    if observations.declared == "relative" or (is_unweighted and not has_exposures):
         return problem, ["rows"]
-    unit = observations.event_unit
-    if unit and _may_shuffle_events(observations, unit, fits):
-        with np.errstate(over="ignore"):
-            if np.sum(y * weights if unit == "exposure" else weights) > MAX_COUNT:
-                advice = 'if it is no count, pass weight_type="relative"'
-                raise ValueError(f"sample_weight gives over {MAX_COUNT:.0e} trials or events; {advice}")
+    if unit and _has_whole_events(observations) and _may_shuffle_events(observations, points):
+        _refuse_too_many(y * weights if unit == "exposure" else weights)
         sizes = weights if unit == "exposure" else weights.round().clip(1)
         events = np.round(y * weights) if unit == "exposure" else np.round(y * weights).clip(max=sizes)
-        return problem.with_rows(y=events / sizes, weights=sizes), [unit]
-    reading = observations.reading
-    if reading.weight_type == "frequency" and (unit is None or are_whole(y)):
+        return problem.with_rows(y=events / sizes, weights=sizes), ["events" if unit == "exposure" else "trials"]
+    if is_unweighted:
+        return problem, ["rows"]
+    if observations.reading.weight_type == "frequency" and (unit is None or are_whole(y)):
         observations.warn_if_in_doubt()
-        if are_whole(counts := reading.counts) and counts.sum() <= _MAX_EXPANDED:
-            problem = problem.take(np.repeat(np.arange(len(y)), counts.round().astype(np.intp)))
-            return problem.with_rows(weights=np.ones(len(problem.y))), ["rows"]
+        if are_whole(observations.reading.counts):
+            return _as_frequency_table(problem, observations.reading.counts.round())
         if observations.declared:
-            raise ValueError(f'weight_type="frequency" needs whole weights that sum to at most {_MAX_EXPANDED:,}')
+            raise ValueError('weight_type="frequency" needs sample_weight to hold whole counts, but some are fractions')
     return problem, ["rows", "residuals"] if type(problem.loss) is Squared and np.ptp(weights) else ["rows"]
 
 
-def _may_shuffle_events(observations: Observations, unit: str, fits: Floats) -> bool:
-    """Return whether the rows are counts of events that scatter as if each fell on its own."""
-    y, weights = observations.y, observations.weights
+def _refuse_too_many(counts: Floats) -> None:
+    with np.errstate(over="ignore"):
+        if counts.sum() > MAX_COUNT:
+            advice = 'if it is no count, pass weight_type="relative"'
+            raise ValueError(f"sample_weight gives over {MAX_COUNT:.0e} observations or events; {advice}")
+
+
+def _has_whole_events(observations: Observations) -> bool:
+    """Allow for rounding. Fractions are no single events, so warn if the weights were meant to count them."""
+    y, weights, is_trials = observations.y, observations.weights, observations.event_unit == "trials"
     with np.errstate(all="ignore"):
         events = y * weights
-        rarer = events.sum() if unit == "exposure" else min(events.sum(), (weights - events).sum())
-        if not np.abs(events - events.round()).sum() <= _ROUNDED_SHARE * rarer:
-            return False
-    if not _core.is_overdispersed(unit, y, weights, fits):
+        rarer = min(events.sum(), (weights - events).sum()) if is_trials else events.sum()
+        if np.abs(events - events.round()).sum() <= _ROUNDED_SHARE * rarer:
+            return True
+    if not are_whole(y) and (observations.declared or (is_trials and not are_whole(weights))):
+        warn(
+            "y times sample_weight is far from whole numbers of events, so whole rows were shuffled, and each counts "
+            'as one observation. If the weights count no trials or exposure, pass weight_type="relative".'
+        )
+    return False
+
+
+def _may_shuffle_events(observations: Observations, points: _core.Order) -> bool:
+    """Return whether the events scatter as if each fell on its own, or are declared to."""
+    if find_dispersion(observations, points, weights_are_counts=False).pvalue >= _DISPERSION_LEVEL:
         return True
-    # Whole responses with whole weights are a frequency table, whose rows are shuffled instead.
-    if observations.declared is None or (are_whole(y) and are_whole(weights)):
+    # Whole responses with whole weights are a frequency table, whose observations are shuffled instead.
+    if observations.declared is None or (are_whole(observations.y) and are_whole(observations.weights)):
         return False
     warn(
-        f'the rows are overdispersed: they scatter more than their {unit} can explain. With weight_type="frequency" '
+        'the rows are overdispersed: they scatter more than independent events would. With weight_type="frequency" '
         "single events are shuffled all the same, so the p-value may be too small. Without it, whole rows are."
     )
     return True
+
+
+def _as_frequency_table(problem: Problem, counts: Floats) -> tuple[Problem, list[str]]:
+    _refuse_too_many(counts)
+    if problem.observations.declared and problem.observations.event_unit != "trials":
+        _warn_if_rows_look_like_means(problem.observations, counts)
+    if counts.sum() <= _MAX_EXPANDED:
+        problem = problem.take(np.repeat(np.arange(len(counts)), counts.astype(np.intp)))
+        counts = np.ones(len(problem.y))
+    return problem.with_rows(weights=counts), ["observations"]
+
+
+def _warn_if_rows_look_like_means(observations: Observations, counts: Floats) -> None:
+    """In a frequency table a row shares its values of X with other rows, and its response too. A mean does not."""
+
+    def is_alone(values: Floats) -> AnyArray:
+        _, kinds, sizes = np.unique(values, axis=0, return_inverse=True, return_counts=True)
+        return np.asarray(sizes[kinds.ravel()] == 1)
+
+    hides_spread = (counts > 1) & (is_alone(observations.matrix) | is_alone(observations.y))
+    if counts[hides_spread].sum() > counts.sum() / 2:
+        warn(
+            'the rows look like group means. weight_type="frequency" takes each for so many equal observations, which '
+            "hides their spread, so the p-value may be far too small. Pass the single observations, or else "
+            'weight_type="relative".'
+        )

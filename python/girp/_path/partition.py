@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from girp import _core
+from girp._base.dispersion import Dispersion
 from girp._base.observations import Observations
 from girp._base.space import Space
 from girp._base.warnings import in_own_group, warn_if_outliers_are_fitted
@@ -37,6 +38,7 @@ class Partition:
     space: Space | None
     known_train_loss: Floats | None = None
     known_guide: _core.Guide | None = None
+    known_dispersion: Dispersion | None = None
 
     def train_loss(self) -> Floats:
         if self.known_train_loss is None:

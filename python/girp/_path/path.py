@@ -169,9 +169,9 @@ class IsotonicPath(Result, kind="path"):
     def interval(self, X: TableLike, level: float = 0.95, *, simultaneous: bool = False) -> tuple[Floats, Floats]:
         """Return confidence limits for the true monotone function. They are not limits for a new response.
 
-        They assume only that the directions are right, that rows are independent, and the noise of the loss: Bernoulli
-        with trials as weights, Poisson with exposures, squared with normal noise and precisions, or any noise for a
-        quantile, with counts. They hold in small samples, and do not depend on any step.
+        They assume that the directions are right, that rows are independent, and the kind of noise of the loss:
+        Bernoulli with trials as weights, Poisson with exposures, squared with precisions, or any noise for a quantile,
+        with counts. They widen where rows scatter more, and do not depend on any step.
 
         Parameters
         ----------

@@ -17,6 +17,7 @@ use crate::{Array, interval, row_major};
 pub struct Confidence {
     family: String,
     quantile: f64,
+    dispersion: f64,
     risk: f64,
     simultaneous: bool,
 }
@@ -24,8 +25,8 @@ pub struct Confidence {
 impl Confidence {
     fn core(&self) -> PyResult<inference::Confidence> {
         let family = match self.family.as_str() {
-            "trials" => Family::Bernoulli,
-            "exposure" => Family::Poisson,
+            "trials" => Family::Bernoulli { dispersion: self.dispersion },
+            "exposure" => Family::Poisson { dispersion: self.dispersion },
             "normal" => Family::Normal,
             "quantile" => Family::Quantile(self.quantile),
             name => return Err(unknown("family", name)),
@@ -66,12 +67,20 @@ impl Named for Shuffle {
         ("rows", Self::Rows),
         ("residuals", Self::Residuals),
         ("trials", Self::Events(EventUnit::Trials)),
-        ("exposure", Self::Events(EventUnit::Exposure)),
+        ("events", Self::Events(EventUnit::Exposure)),
+        ("observations", Self::Observations),
     ];
 }
 
+/// The fields of the Python class `Tally`.
+#[derive(IntoPyObject)]
+pub struct Tally {
+    n_as_good: usize,
+    n_arrangements: f64,
+}
+
 #[pyfunction]
-pub fn count_as_good(
+pub fn test_trend(
     order: &Bound<Order>,
     y: PyReadonlyArray1<f64>,
     weights: PyReadonlyArray1<f64>,
@@ -79,22 +88,36 @@ pub fn count_as_good(
     bounds: [f64; 2],
     permutations: Permutations,
     job: Job,
-) -> PyResult<usize> {
+) -> PyResult<Tally> {
     let study = Study { points: order.get().points()?, y: y.as_slice()?, weights: weights.as_slice()? };
     let shuffles = &permutations.shuffles.iter().map(|name| Shuffle::named(name)).collect::<PyResult<Vec<_>>>()?;
     let permutations =
         inference::Permutations { count: permutations.n_permutations, shuffles, seed: permutations.seed };
-    job.watch(usize::MAX).run(order.py(), |runtime| {
-        inference::count_as_good(study, kernel.objective(), interval(bounds), permutations, runtime)
-    })
+    let inference::Tally { n_as_good, n_arrangements } = job.watch(usize::MAX).run(order.py(), |runtime| {
+        inference::test_trend(study, kernel.objective(), interval(bounds), permutations, runtime)
+    })?;
+    Ok(Tally { n_as_good, n_arrangements })
+}
+
+/// The fields of the Python class `Dispersion`.
+#[derive(IntoPyObject)]
+pub struct Dispersion {
+    factor: f64,
+    pvalue: f64,
 }
 
 #[pyfunction]
-pub fn is_overdispersed(
-    unit: &str,
+pub fn dispersion(
+    order: &Bound<Order>,
     y: PyReadonlyArray1<f64>,
     weights: PyReadonlyArray1<f64>,
-    fits: PyReadonlyArray1<f64>,
-) -> PyResult<bool> {
-    Ok(inference::is_overdispersed(EventUnit::named(unit)?, y.as_slice()?, weights.as_slice()?, fits.as_slice()?))
+    unit: &str,
+    weights_are_counts: bool,
+    threads: usize,
+) -> PyResult<Dispersion> {
+    let study = Study { points: order.get().points()?, y: y.as_slice()?, weights: weights.as_slice()? };
+    let unit = EventUnit::named(unit)?;
+    let inference::Dispersion { factor, pvalue } = Watch::new(order.get().size, threads)
+        .run(order.py(), |runtime| inference::dispersion(study, unit, weights_are_counts, runtime))?;
+    Ok(Dispersion { factor, pvalue })
 }

@@ -42,7 +42,7 @@ mod _core {
         ensemble::{Ensemble, Findings, Fitted},
         fit::{distinct_samples, fit, fit_sequence, merge_close, pool},
         guide::Guide,
-        inference::{confidence_limits, count_as_good, is_overdispersed},
+        inference::{confidence_limits, dispersion, test_trend},
         loss::Kernel,
         observations::{Reading, add_offsets, remove_offsets},
         order::{DominanceIndex, Order},
