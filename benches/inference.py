@@ -103,6 +103,45 @@ def rejections() -> None:
         )
 
 
+NOISES: dict[str, Callable[[np.random.Generator, Any], Any]] = {
+    "Normal": lambda rng, x: rng.normal(size=len(x)),
+    "A spread that grows thirtyfold": lambda rng, x: (0.1 + 3 * x**3) * rng.normal(size=len(x)),
+    "Student's t with 3 degrees": lambda rng, x: rng.standard_t(3, len(x)),
+    "Lognormal": lambda rng, x: rng.lognormal(size=len(x)) - np.exp(0.5),
+}
+
+
+def scatter() -> None:
+    """Coverage of a level truth, which is the hardest, where the rows scatter otherwise than the loss assumes."""
+
+    def shares(study: Callable[[], girp.IsotonicPath], at: Any, truth: float) -> str:
+        paths = [study() for _ in range(REPEATS)]
+        limits = np.array([[path.interval(at, simultaneous=together) for path in paths] for together in (False, True)])
+        pointwise, together = (limits[:, :, 0] <= truth) & (truth <= limits[:, :, 1])
+        return f"{pointwise.mean(axis=0).min():.1%}, {together.all(axis=1).mean():.1%}"
+
+    def measurements(noise: Callable[[np.random.Generator, Any], Any], x: Any) -> girp.IsotonicPath:
+        return girp.fit(x, noise(rng, x), n_jobs=1)
+
+    def litters(dose: Any) -> girp.IsotonicPath:
+        pups = rng.integers(8, 16, len(dose))
+        affected = rng.binomial(pups, rng.beta(0.8, 3.2, len(dose)))
+        return girp.fit(dose, affected / pups, "bernoulli", sample_weight=pups, n_jobs=1)
+
+    def claims(age: Any) -> girp.IsotonicPath:
+        years = rng.uniform(0.5, 2, len(age))
+        counts = rng.poisson(5 * years * rng.gamma(2, 0.5, len(age)))
+        return girp.fit(age, counts / years, "poisson", sample_weight=years, n_jobs=1)
+
+    print("\n| Noise | 600 points on a line | 5 doses, 10 rows each |\n" + "| --- " * 3 + "|")
+    rng, designs = np.random.default_rng(3), [np.linspace(0, 1, 600), np.repeat(np.linspace(0, 1, 5), 10)]
+    studies: dict[str, tuple[Any, float]] = {name: (partial(measurements, noise), 0) for name, noise in NOISES.items()}
+    studies |= {"Overdispersed litters": (litters, 0.2), "Overdispersed claims": (claims, 5)}
+    for name, (study, truth) in studies.items():
+        cells = [shares(partial(study, x), np.linspace(0, 1, 21), truth) for x in designs]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
 def speed() -> None:
     def seconds(function: Callable[[], Any], number: int = 1) -> float:
         return min(timeit.repeat(function, number=number, repeat=3)) / number
@@ -113,6 +152,10 @@ def speed() -> None:
         fit = partial(girp.fit, X, responses, loss, n_jobs=1)
         own = seconds(partial(fit().interval, X[:1000]))
         print(f"| 1,000 limits from 100,000 rows in 3 features, {loss} | {own:.2f} s | {own / seconds(fit):.2f} |")
+    x, y = make("paper", 100_000, 1)
+    fit = partial(girp.fit, x, y, n_jobs=1)
+    own = seconds(partial(fit().interval, x[:10_000]))
+    print(f"| 10,000 limits from 100,000 rows in 1 feature, squared | {own:.2f} s | {own / seconds(fit):.2f} |")
     for d, loss in ((1, "squared"), (2, "squared"), (3, "squared"), (3, "huber")):
         X, y = make("paper", 1000, d)
         own, fits = (seconds(partial(f, X, y, loss, n_jobs=1), n) for f, n in ((girp.trend_test, 1), (girp.fit, 100)))
@@ -120,7 +163,7 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, widths, rejections, speed)}
+    parts = {part.__name__: part for part in (coverage, widths, scatter, rejections, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"any of {', '.join(parts)}")
     with warnings.catch_warnings(action="ignore"):
