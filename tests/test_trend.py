@@ -159,6 +159,19 @@ def test_group_means_declared_as_frequencies_get_a_warning(dose):
         girp.trend_test(dose, [0.1, -0.2, 0.3, 0.25], sample_weight=20, weight_type="frequency")
 
 
+def test_rounded_means_of_equal_groups_get_that_warning():
+    with pytest.warns(UserWarning, match="group means"):
+        girp.trend_test([0, 0, 1, 1], [0, 0.1, 0, 0.1], sample_weight=20, weight_type="frequency")
+
+
+def test_one_row_out_of_order_is_named_and_a_declaration_is_obeyed():
+    shares = np.array([2, 20, 45, 33]) / 50
+    with pytest.warns(UserWarning, match='break the order.*weight_type="frequency"'):
+        assert girp.trend_test(range(4), shares, "bernoulli", sample_weight=50).shuffled == "rows"
+    with pytest.warns(UserWarning, match="overdispersed"):
+        assert girp.trend_test(range(4), [12, 45, 160, 120], "poisson", weight_type="frequency").pvalue == 0.001
+
+
 def test_a_large_frequency_table_gives_fishers_test_without_its_rows():
     counts = np.array([[250_500, 249_500], [250_000, 250_000]])
     tracemalloc.start()

@@ -25,8 +25,9 @@ from girp._typing import AnyArray, Floats, TableLike
 _MAX_EXPANDED = 10_000
 # The level of the check for overdispersion. A false alarm costs only a little power.
 _DISPERSION_LEVEL = 0.05
-# With fewer ways for a shuffle to fall, no p-value can reach 5%.
-_FEWEST_ARRANGEMENTS = 20
+# The level at which most users will read a p-value.
+_USUAL_LEVEL = 0.05
+_DECLARE_EVENTS = ' If each row counts independent events, pass weight_type="frequency".'
 # Events that are no whole numbers are rounded, if that moves no more than this share of them.
 _ROUNDED_SHARE = 0.1
 
@@ -124,7 +125,7 @@ def trend_test(
         underflows = fitted.n_splits > constant.n_splits and not any(losses)
         if underflows or not math.isfinite(statistic := losses[0] - losses[1]):
             raise ValueError("the loss of y overflows or underflows; rescale y")
-        problem, shuffles = _choose_shuffles(problem, fitted._partition.require_space().points)
+        problem, shuffles, caveat = _plan(problem, fitted._partition.require_space().points)
         points = _core.Order.of_points(problem.matrix, codes, settings.threads)
         objective = _without_saturated_term(problem.loss)._as_objective(problem.y, problem.weights, EVERYWHERE)
         permutations, job = Permutations(count, shuffles, seed), Job(settings.threads, report)
@@ -132,15 +133,16 @@ def trend_test(
             points, objective.y, problem.weights, objective.kernel, objective.bounds, permutations, job
         )
     tally = Tally(**record)
-    if tally.n_arrangements < _FEWEST_ARRANGEMENTS:
-        may_be_events = problem.observations.event_unit == "exposure" and weight_type == "auto"
-        warn(
-            f"there are too few {shuffles[0]} for any shuffle to reach 5%: their distinct arrangements number only "
-            f"{tally.n_arrangements:.0f}."
-            + may_be_events
-            * ' If each row counts independent events, pass weight_type="frequency".'
+    pvalue = (tally.n_as_good + 1) / (count + 1)
+    if tally.n_arrangements < 1 / _USUAL_LEVEL:
+        too_few = (
+            f"there are too few {shuffles[0]} for any shuffle to reach 5%: their distinct arrangements number only"
         )
-    return TrendTest(max(statistic, 0.0), (tally.n_as_good + 1) / (count + 1), shuffles[0])
+        may_be_events = problem.observations.event_unit == "exposure" and weight_type == "auto"
+        warn(f"{too_few} {tally.n_arrangements:.0f}.{_DECLARE_EVENTS if may_be_events else ''}")
+    elif caveat and pvalue > _USUAL_LEVEL:
+        warn(caveat)
+    return TrendTest(max(statistic, 0.0), pvalue, shuffles[0])
 
 
 def _without_saturated_term(loss: Loss) -> Loss:
@@ -162,27 +164,49 @@ class Tally(NamedTuple):
     n_arrangements: float
 
 
-def _choose_shuffles(problem: Problem, points: _core.Order) -> tuple[Problem, list[str]]:
-    """Return the problem to shuffle, and what may be moved in it."""
+class Plan(NamedTuple):
+    """The problem to shuffle, what may be moved in it, and what to say if that shows no trend."""
+
+    problem: Problem
+    shuffles: list[str]
+    caveat: str = ""
+
+
+def _plan(problem: Problem, points: _core.Order) -> Plan:
     observations, y, weights = problem.observations, problem.y, problem.weights
-    unit, is_unweighted = observations.event_unit, np.all(weights == 1)
-    has_exposures = unit == "exposure" and observations.declared == "frequency"
-    if observations.declared == "relative" or (is_unweighted and not has_exposures):
-        return problem, ["rows"]
-    if unit and _has_whole_events(observations) and _may_shuffle_events(observations, points):
-        _refuse_too_many(y * weights if unit == "exposure" else weights)
-        sizes = weights if unit == "exposure" else weights.round().clip(1)
-        events = np.round(y * weights) if unit == "exposure" else np.round(y * weights).clip(max=sizes)
-        return problem.with_rows(y=events / sizes, weights=sizes), ["events" if unit == "exposure" else "trials"]
+    unit, declared, is_unweighted = observations.event_unit, observations.declared, np.all(weights == 1)
+    has_exposures = unit == "exposure" and declared == "frequency" and y.sum() <= MAX_COUNT
+    if declared == "relative" or (is_unweighted and not has_exposures):
+        return Plan(problem, ["rows"])
+    if unit and _has_whole_events(observations):
+        if find_dispersion(observations, points, weights_are_counts=False).pvalue >= _DISPERSION_LEVEL:
+            return _as_events(problem)
+        has_replicates = points.n_nodes < len(y)
+        # Whole responses and weights in cells that recur are a frequency table, whose observations are shuffled.
+        if declared and not (has_replicates and are_whole(y) and are_whole(weights)):
+            warn(
+                "the rows are overdispersed: they scatter more than independent events would. With "
+                'weight_type="frequency" single events are shuffled all the same, so the p-value may be too small. '
+                "Without it, whole rows are."
+            )
+            return _as_events(problem)
+        # Among so few rows, a rise in one of them cannot reach the usual level.
+        if len(y) < 1 / _USUAL_LEVEL and not has_replicates and not are_whole(y):
+            caveat = (
+                "the rows are overdispersed, or some break the order: without replicates the two look alike. So whole "
+                "rows were shuffled, which has little power."
+            )
+            return Plan(problem, ["rows"], caveat + _DECLARE_EVENTS)
     if is_unweighted:
-        return problem, ["rows"]
+        return Plan(problem, ["rows"])
     if observations.reading.weight_type == "frequency" and (unit is None or are_whole(y)):
         observations.warn_if_in_doubt()
-        if are_whole(observations.reading.counts):
-            return _as_frequency_table(problem, observations.reading.counts.round())
-        if observations.declared:
+        counts = observations.reading.counts
+        if are_whole(counts) and (declared or counts.sum() <= MAX_COUNT):
+            return _as_frequency_table(problem, counts.round())
+        if declared:
             raise ValueError('weight_type="frequency" needs sample_weight to hold whole counts, but some are fractions')
-    return problem, ["rows", "residuals"] if type(problem.loss) is Squared and np.ptp(weights) else ["rows"]
+    return Plan(problem, ["rows", "residuals"] if type(problem.loss) is Squared and np.ptp(weights) else ["rows"])
 
 
 def _refuse_too_many(counts: Floats) -> None:
@@ -208,38 +232,34 @@ def _has_whole_events(observations: Observations) -> bool:
     return False
 
 
-def _may_shuffle_events(observations: Observations, points: _core.Order) -> bool:
-    """Return whether the events scatter as if each fell on its own, or are declared to."""
-    if find_dispersion(observations, points, weights_are_counts=False).pvalue >= _DISPERSION_LEVEL:
-        return True
-    # Whole responses with whole weights are a frequency table, whose observations are shuffled instead.
-    if observations.declared is None or (are_whole(observations.y) and are_whole(observations.weights)):
-        return False
-    warn(
-        'the rows are overdispersed: they scatter more than independent events would. With weight_type="frequency" '
-        "single events are shuffled all the same, so the p-value may be too small. Without it, whole rows are."
-    )
-    return True
+def _as_events(problem: Problem) -> Plan:
+    events, weights = np.round(problem.y * problem.weights), problem.weights
+    if problem.observations.event_unit == "exposure":
+        _refuse_too_many(events)
+        return Plan(problem.with_rows(y=events / weights), ["events"])
+    _refuse_too_many(weights)
+    trials = weights.round().clip(1)
+    return Plan(problem.with_rows(y=events.clip(max=trials) / trials, weights=trials), ["trials"])
 
 
-def _as_frequency_table(problem: Problem, counts: Floats) -> tuple[Problem, list[str]]:
+def _as_frequency_table(problem: Problem, counts: Floats) -> Plan:
     _refuse_too_many(counts)
     if problem.observations.declared and problem.observations.event_unit != "trials":
         _warn_if_rows_look_like_means(problem.observations, counts)
     if counts.sum() <= _MAX_EXPANDED:
         problem = problem.take(np.repeat(np.arange(len(counts)), counts.astype(np.intp)))
         counts = np.ones(len(problem.y))
-    return problem.with_rows(weights=counts), ["observations"]
+    return Plan(problem.with_rows(weights=counts), ["observations"])
 
 
 def _warn_if_rows_look_like_means(observations: Observations, counts: Floats) -> None:
-    """In a frequency table a row shares its values of X with other rows, and its response too. A mean does not."""
+    """The counts of a frequency table vary, and its rows share their cell and their response with others."""
 
     def is_alone(values: Floats) -> AnyArray:
         _, kinds, sizes = np.unique(values, axis=0, return_inverse=True, return_counts=True)
         return np.asarray(sizes[kinds.ravel()] == 1)
 
-    hides_spread = (counts > 1) & (is_alone(observations.matrix) | is_alone(observations.y))
+    hides_spread = (counts > 1) & (is_alone(observations.matrix) | is_alone(observations.y) | (np.ptp(counts) == 0))
     if counts[hides_spread].sum() > counts.sum() / 2:
         warn(
             'the rows look like group means. weight_type="frequency" takes each for so many equal observations, which '

@@ -173,3 +173,13 @@ def test_a_frequency_table_of_counts_has_the_dispersion_of_its_rows(rng):
     table, expanded = girp.fit(*rows.T, "poisson", sample_weight=counts), girp.fit(x, y, "poisson")
     with pytest.warns(UserWarning, match="overdispersed"):
         assert_allclose(table.interval(range(4)), expanded.interval(range(4)), rtol=1e-7)
+
+
+def test_rows_that_never_differ_do_not_make_the_noise_zero(rng):
+    x = rng.uniform(size=300)
+    y = (x + rng.normal(size=300)).round(1)
+    once, twice = (np.diff(girp.fit(x.repeat(n), y.repeat(n)).interval([0.5]), axis=0) for n in (1, 2))
+    assert twice > 0.8 * once
+    X = np.c_[np.arange(100) % 2, np.arange(100) // 50]
+    low, high = girp.fit(X, X[:, 1] * y[:100], monotonic_cst=[1, 0]).interval([[0, 0]])
+    assert high - low > 0.3

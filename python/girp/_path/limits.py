@@ -50,7 +50,8 @@ def confidence_limits(partition: Partition, rows: Encoded, level: Any, simultane
     if np.any(low > high):
         warn(
             f"the lower limit passes the upper in row {np.argmax(low > high)}, so the data contradict the directions "
-            "in monotonic_cst, or scatter more than the loss assumes. Check the signs of the codes."
+            "in monotonic_cst, or scatter more than the loss assumes. Check the signs of the codes. Among hundreds of "
+            "limits that are not simultaneous, a few may also cross by chance."
         )
     return low, high
 

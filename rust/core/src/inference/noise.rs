@@ -8,8 +8,10 @@ use crate::loss::Sample;
 use crate::order::Adjacency;
 use crate::{Result, Workers};
 
-/// A variance stands alone from nine rows on. That of fewer is trusted as if it had so many, but only to widen a limit.
+/// The variance of under nine rows is trusted as if it had nine, since it can only widen a limit.
 const ENOUGH_DEGREES: f64 = 8.0;
+/// A stratum needs so many to do without the others. With fewer it often lacks the tail of a skewed noise.
+const STRATUM_DEGREES: f64 = 20.0;
 /// Successive differences overlap, so each is worth this share of an independent one.
 const WORTH_OF_A_DIFFERENCE: f64 = 2.0 / 3.0;
 /// A difference is shared among so many nodes on either side, so that even one node's variance rests on enough rows.
@@ -55,7 +57,8 @@ impl Noise {
         let total = |nodes: &[Scatter]| nodes.iter().copied().fold(Scatter::default(), Scatter::add);
         let of_all = total(&of_nodes);
         let of_strata = study.points.strata().map(|nodes| total(&of_nodes[nodes]));
-        let pooled = of_strata.map(|own| if own.degrees_of_freedom >= ENOUGH_DEGREES { own } else { of_all }).collect();
+        let stands_alone = |own: Scatter| own.degrees_of_freedom >= STRATUM_DEGREES && own.squares > 0.0;
+        let pooled = of_strata.map(|own| if stands_alone(own) { own } else { of_all }).collect();
         Ok(Self { of_nodes, pooled, unit })
     }
 
@@ -97,7 +100,11 @@ fn scatter_of_nodes(study: Study, rows: &Adjacency, unit: f64, workers: &Workers
     let mut of_nodes: Vec<Scatter> = means.iter().enumerate().map(within).collect();
     for stratum in study.points.strata() {
         let n_replicated = stratum.clone().filter(|&node| rows.of(node).len() > 1).count();
-        if 2 * n_replicated > stratum.len() {
+        let differ = |node: usize| samples(node).zip(samples(node).skip(1)).any(|(a, b)| a.y != b.y);
+        if !stratum.clone().any(differ) {
+            // Rows that never differ may be copies, and say nothing of the noise.
+            of_nodes[stratum.clone()].fill(Scatter::default());
+        } else if 2 * n_replicated > stratum.len() {
             continue;
         }
         let neighbours = study.points.neighbours_together(stratum, workers)?;
