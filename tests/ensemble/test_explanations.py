@@ -9,6 +9,7 @@ from pathlib import Path
 import girp
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
@@ -195,6 +196,51 @@ def test_contributions_add_up_under_a_bend_and_bounds(rng, bounds):
     assert np.ptp(parts[:, -1]) == 0
     assert_array_equal(pickle.loads(pickle.dumps(model)).contributions(X[:1]), parts[:1])
     assert model.contributions(X[:0]).shape == (0, 5)
+
+
+@pytest.fixture(scope="module")
+def bent():
+    """Effects that multiply, an interaction, and a last column that does not vary."""
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.integers(1, 7, size=(4000, 3)), np.ones(4000)]
+    y = X[:, 0] * X[:, 1] * (7 - X[:, 2]) + 20 * (X[:, 0] + X[:, 1] == 12) + rng.normal(0, 3, 4000)
+    model = girp.fit_ensemble(X, y, monotonic_cst=[1, 1, -1, 1], n_bags=3)
+    assert model._model.is_bent
+    assert model._model.n_trees
+    return model, np.array(list(itertools.product(range(1, 7), range(1, 7), range(1, 7), [5])), float)
+
+
+def test_contributions_under_a_bend_are_near_shapley_values(bent):
+    model, cells = bent
+    fits, expected = model.predict(cells).reshape(6, 6, 6), np.zeros((3, 6, 6, 6))
+    for order in itertools.permutations(range(3)):
+        for place, column in enumerate(order):
+            expected[column] += fits.mean(order[place + 1 :], keepdims=True) - fits.mean(order[place:], keepdims=True)
+    expected, parts = expected.reshape(3, -1).T / 6, model.contributions(cells)
+    assert np.abs(parts[:, :3] - expected).mean() < 0.06 * np.abs(expected).mean()
+    assert (model.link, model.baseline) == ("identity", parts[0, -1])
+    assert model.baseline == pytest.approx(fits.mean(), rel=0.02)
+    assert_allclose(model.importances[:3], np.abs(expected).sum(axis=0) / np.abs(expected).sum(), atol=0.02)
+
+
+def test_a_monotone_column_has_a_monotone_part_under_a_bend(bent):
+    parts = bent[0].contributions(bent[1]).reshape(6, 6, 6, 5)
+    for column, sign in enumerate([1, 1, -1]):
+        assert (sign * np.diff(parts[..., column], axis=column)).min() > -1e-9
+    assert not parts[..., 3].any()
+
+
+def test_terms_give_each_whole_number_its_weight_and_can_be_written_out(rng):
+    frame = pd.DataFrame({"age": rng.integers(18, 200, 5000), 7: rng.choice(["a", "b"], 5000)})
+    years = rng.uniform(size=5000)
+    claims = rng.poisson(years * 20 / frame.age)
+    model = girp.fit_ensemble(
+        frame, claims / years, "poisson", sample_weight=years, monotonic_cst={"age": -1}, n_bags=2
+    )
+    table = pl.DataFrame(model.terms(as_text=True))
+    ages = table.filter(pl.col("weight") > 0, column="age")
+    assert_allclose(ages["weight"], np.bincount(frame.age, years)[18:])
+    assert table.filter(column="7").select("label").write_csv() == 'label\na\nb\n""\n'
 
 
 def test_a_constant_model_has_only_a_baseline():

@@ -8,7 +8,7 @@ import numpy as np
 from girp import _core
 from girp._base.offsets import Offsets, read_offsets
 from girp._base.result import SingleModel, View, count
-from girp._inputs.options import count_threads, read_interval
+from girp._inputs.options import count_threads, read_flag, read_interval
 from girp._inputs.schema import Schema
 from girp._losses.base import Loss
 from girp._losses.grid import Grid
@@ -17,6 +17,8 @@ from girp._typing import AnyArray, Floats, Record, TableLike
 
 # With so many rows, an importance is within about a point of its limit.
 _TYPICAL_ROWS = 2048
+# Under a bend each row takes far longer, and these give it within about two points.
+_TYPICAL_BENT_ROWS = 384
 
 
 class IsotonicEnsemble(SingleModel, kind="ensemble"):
@@ -94,6 +96,7 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
 
         The parts are on the scale of the loss's natural link: identity, log or logit. Interactions are shared by
         Shapley values. A row adds up to its prediction on that scale, before any offset and any rounding to a grid.
+        If the ensemble has learned a bend, the values are estimated from 256 fixed rows, which takes far longer.
 
         Parameters
         ----------
@@ -109,6 +112,16 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
         return self._readable().contributions(matrix, count_threads(self._n_jobs))
 
     @property
+    def baseline(self) -> float:
+        """The last column of `contributions`: the mean prediction on the scale of `link`, were columns independent."""
+        return float(self._readable().contributions(self._model.typical_rows(1), count_threads(self._n_jobs))[0, -1])
+
+    @property
+    def link(self) -> str:
+        """The scale on which effects and offsets add up: "identity", "log" or "logit"."""
+        return self._model.link
+
+    @property
     def importances(self) -> Floats:
         """Each column's share of the mean absolute contribution. They sum to 1, unless the model is a constant.
 
@@ -119,13 +132,20 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
 
     @functools.cached_property
     def _mean_contributions(self) -> AnyArray:
-        parts = self._readable().contributions(self._model.typical_rows(_TYPICAL_ROWS), count_threads(self._n_jobs))
+        rows = self._readable().typical_rows(_TYPICAL_BENT_ROWS if self._model.is_bent else _TYPICAL_ROWS)
+        parts = self._model.contributions(rows, count_threads(self._n_jobs))
         return np.asarray(np.abs(parts[:, :-1]).mean(axis=0))
 
-    def terms(self) -> dict[str, AnyArray]:
+    def terms(self, as_text: bool = False) -> dict[str, AnyArray]:
         """List the effect of each column alone, on the scale of `contributions`.
 
         Under ``interaction_cst="no_interactions"`` these are the contributions, and with the baseline the whole model.
+
+        Parameters
+        ----------
+        as_text : bool, default=False
+            Whether "column" and "label" hold text, so that any data frame can write them to CSV or Parquet. A row
+            without a label then has the empty text.
 
         Returns
         -------
@@ -133,7 +153,7 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
             The columns "column", "label", "value", "effect" and "weight", which a data frame takes as they are. A
             category has a row for each label. A number has one for each knot of its curve, and is linear in between.
             A time has its seconds as the value and itself as the label. Missing values have a row with neither.
-            "weight" is the training weight that a row stands for.
+            "weight" is the training weight that a row stands for. Up to 255 distinct numbers each have their own.
         """
         encodings, parts = self._schema.encodings, []
         found = self._readable().terms([range(len(encoding.labels)) for encoding in encodings])
@@ -143,7 +163,10 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
             values = x + (np.nan if encoding.labels else encoding.origin)
             parts.append((np.full(len(x), title, object), labels, values, effects, shares * self._details["weight"]))
         columns = map(np.concatenate, zip(*parts, strict=True))
-        return dict(zip(("column", "label", "value", "effect", "weight"), columns, strict=True))
+        table = dict(zip(("column", "label", "value", "effect", "weight"), columns, strict=True))
+        for name in ("column", "label") if read_flag(as_text, "as_text") else ():
+            table[name] = np.array(["" if entry is None else str(entry) for entry in table[name]])
+        return table
 
     def _readable(self) -> _core.Ensemble:
         if self._details["weight"] is None:

@@ -164,13 +164,19 @@ impl Ensemble {
         self.0.inverse_link().link.name()
     }
 
+    #[getter]
+    fn is_bent(&self) -> bool {
+        self.0.is_bent()
+    }
+
     fn contributions<'py>(
         &self,
         matrix: PyReadonlyArray2<'py, f64>,
         threads: usize,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         let (py, n_rows, n_columns) = (matrix.py(), matrix.shape()[0], matrix.shape()[1]);
-        let (watch, matrix) = (Watch::new(matrix.len() + (n_rows + 16) * self.n_trees(), threads), row_major(&matrix)?);
+        let size = if self.is_bent() { usize::MAX } else { matrix.len() + (n_rows + 16) * self.n_trees() };
+        let (watch, matrix) = (Watch::new(size, threads), row_major(&matrix)?);
         watch
             .run(py, |runtime| self.0.contributions(matrix, runtime))?
             .into_pyarray(py)
@@ -182,7 +188,7 @@ impl Ensemble {
     }
 
     fn typical_rows<'py>(&self, py: Python<'py>, n_rows: usize) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        self.0.typical_rows(n_rows).into_pyarray(py).reshape([n_rows, self.0.marginals().len()])
+        self.0.typical_rows(n_rows, 0).into_pyarray(py).reshape([n_rows, self.0.marginals().len()])
     }
 
     fn predict<'py>(&self, matrix: PyReadonlyArray2<'py, f64>, threads: usize) -> PyResult<Array<'py, f64>> {

@@ -4,10 +4,7 @@ use crate::gam::Feature;
 use crate::model::{Additive, Curve, Marginal, Shape, Term, Trees};
 use crate::observations::Data;
 
-/// A number with more distinct values is summed up by so many of them. Each stands for about 1.5% of the weight.
-const MAX_VALUES: usize = 64;
-
-/// One for each column. A column without a feature is constant, so any `row` that has weight shows it.
+/// One for each column, from its bins. A column without a feature is constant, so any `row` that has weight shows it.
 pub(super) fn summarize(features: &[Feature], data: &Data, row: u32) -> Vec<Marginal> {
     let constant = |column: usize| match data.row(row as usize)[column] {
         value if value.is_nan() => Marginal { values: Vec::new(), shares: Vec::new(), missing: 1.0 },
@@ -16,18 +13,8 @@ pub(super) fn summarize(features: &[Feature], data: &Data, row: u32) -> Vec<Marg
     let mut marginals: Vec<Marginal> = (0..data.shapes.len()).map(constant).collect();
     for Feature { column, smoother, has_missing, .. } in features.iter().filter(|feature| !feature.is_optional) {
         let (bins, shape) = (&smoother.bins, data.shapes[*column]);
-        let size = if shape == Shape::Category { 1 } else { bins.len().div_ceil(MAX_VALUES).max(1) };
-        let group = |(centers, masses): (&[f64], &[f64])| {
-            let total = masses.iter().sum::<f64>();
-            let mut below = 0.0;
-            let passes_middle = |mass: &f64| {
-                below += mass;
-                below >= total / 2.0
-            };
-            let median = centers[masses.iter().position(passes_middle).unwrap_or(0)];
-            (shape.sign() * median + 0.0, total)
-        };
-        let mut groups: Vec<(f64, f64)> = bins.centers.chunks(size).zip(bins.masses.chunks(size)).map(group).collect();
+        let values = bins.centers.iter().map(|center| shape.sign() * center + 0.0);
+        let mut groups: Vec<(f64, f64)> = values.zip(bins.masses.iter().copied()).collect();
         groups.sort_by(|(value, _), (other, _)| value.total_cmp(other));
         let missing = if *has_missing { (1.0 - bins.masses.iter().sum::<f64>()).max(0.0) } else { 0.0 };
         let (values, shares) = groups.into_iter().unzip();

@@ -3,7 +3,7 @@
 use super::{Additive, Marginal, Trees};
 use crate::error::require;
 use crate::loss::{Interval, Link};
-use crate::{Result, Runtime, memory};
+use crate::{Result, Runtime, Workers, memory};
 
 /// The most rows predicted together. Each block describes every tree anew, so blocks are long.
 const BLOCK: usize = 16_384;
@@ -43,17 +43,20 @@ pub struct Ensemble {
     trees: Trees,
     inverse_link: InverseLink,
     marginals: Vec<Marginal>,
+    /// The fits allowed, on the scale of the link.
+    pub(super) link_range: Interval,
 }
 
 impl Ensemble {
     /// `start` and `trees` must have been made for the same shapes. Without `marginals` it cannot be explained.
     pub fn new(start: Additive, trees: Trees, inverse_link: InverseLink, marginals: Vec<Marginal>) -> Result<Self> {
-        let InverseLink { origin, unit, range, .. } = inverse_link;
+        let InverseLink { link, origin, unit, range } = inverse_link;
         let is_finite = [origin, unit, range.low, range.high].iter().all(|number| number.is_finite());
         require(is_finite && unit > 0.0 && range.low <= range.high, "the inverse link is not valid")?;
         let is_whole = [0, start.n_columns()].contains(&marginals.len());
         require(is_whole && marginals.iter().all(Marginal::is_valid), "the summary of a column is not valid")?;
-        Ok(Self { start, trees, inverse_link, marginals })
+        let link_range = Interval { low: link.apply(range.low), high: link.apply(range.high) };
+        Ok(Self { start, trees, inverse_link, marginals, link_range })
     }
 
     /// The training values of each column.
@@ -84,13 +87,18 @@ impl Ensemble {
         runtime.run(|workers| {
             let size = predictions.len().div_ceil(workers.count()).clamp(1, BLOCK);
             workers.map(matrix.chunks(size * width).zip(predictions.chunks_mut(size)).collect(), |(rows, scores)| {
-                self.start.add_terms(rows, scores);
-                self.trees.add_to(rows, scores, workers)?;
+                self.add_scores(rows, scores, workers)?;
                 scores.iter_mut().for_each(|score| *score = self.inverse_link.fit(self.start.apply_link(*score)));
                 Ok(())
             })
         })?;
         Ok(predictions)
+    }
+
+    /// Adds the terms and the trees of each of the row-major `rows` to its score.
+    pub(super) fn add_scores(&self, rows: &[f64], scores: &mut [f64], workers: &Workers) -> Result<()> {
+        self.start.add_terms(rows, scores);
+        self.trees.add_to(rows, scores, workers)
     }
 }
 

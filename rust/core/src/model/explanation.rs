@@ -1,13 +1,23 @@
 //! Reads an ensemble as a baseline plus one part for each column, on the scale of its natural link.
 
+use super::background::{self, Background};
 use super::{Ensemble, Marginal};
 use crate::error::require;
-use crate::{Result, Runtime, memory};
+use crate::{Result, Runtime, Workers, memory};
 
 /// The most rows explained together. Each block works out every leaf's shares anew, but a long one leaves the cache.
 const BLOCK: usize = 2048;
 /// Closer scores than this share of their size give a slope that is mostly rounding.
 const NEAR: f64 = 1e-7;
+
+/// Under the marginals.
+struct Means {
+    /// For each column.
+    of_terms: Vec<f64>,
+    /// Those of the trees, for each bin of each axis.
+    main_effects: Vec<Vec<f64>>,
+    score: f64,
+}
 
 impl Ensemble {
     /// The link of the fit at a score, before any bounds.
@@ -15,59 +25,72 @@ impl Ensemble {
         self.inverse_link().origin + self.inverse_link().unit * self.start().apply_link(score)
     }
 
-    /// The mean of each column's terms; the trees' main effects; and the mean score.
-    fn means(&self) -> Result<(Vec<f64>, Vec<Vec<f64>>, f64)> {
-        require(!self.marginals().is_empty(), "this ensemble has no summary of its columns")?;
-        let mean = |(column, marginal): (usize, &Marginal)| marginal.mean(|x| self.start().effect(column, x));
-        let means: Vec<f64> = self.marginals().iter().enumerate().map(mean).collect();
-        let (effects, of_trees) = self.trees().main_effects(self.marginals());
-        let score = means.iter().sum::<f64>() + of_trees;
-        Ok((means, effects, score))
+    /// The same within the bounds.
+    pub(super) fn bounded(&self, score: f64) -> f64 {
+        self.linear(score).max(self.link_range.low).min(self.link_range.high)
     }
 
-    /// For each row of the row-major `matrix`, each column's part and then the baseline.
-    ///
-    /// The parts of the score are Shapley values. One factor for each row carries them through the bend and the bounds.
+    /// Whether the bend is more than a line.
+    pub fn is_bent(&self) -> bool {
+        self.start().link().is_some_and(|bend| bend.knots().len() > 2)
+    }
+
+    fn means(&self) -> Result<Means> {
+        require(!self.marginals().is_empty(), "this ensemble has no summary of its columns")?;
+        let mean = |(column, marginal): (usize, &Marginal)| marginal.mean(|x| self.start().effect(column, x));
+        let of_terms: Vec<f64> = self.marginals().iter().enumerate().map(mean).collect();
+        let (main_effects, of_trees) = self.trees().main_effects(self.marginals());
+        let score = of_terms.iter().sum::<f64>() + of_trees;
+        Ok(Means { of_terms, main_effects, score })
+    }
+
+    /// For each row of the row-major `matrix`, each column's Shapley value and then the baseline.
     pub fn contributions(&self, matrix: &[f64], runtime: &Runtime) -> Result<Vec<f64>> {
-        let ((means, _, mean_score), width) = (self.means()?, self.start().n_columns());
+        let (means, width) = (self.means()?, self.start().n_columns());
         require(matrix.len().is_multiple_of(width), "X has the wrong number of columns")?;
-        let (inverse, n_rows) = (self.inverse_link(), matrix.len() / width);
-        let [low, high] = [inverse.range.low, inverse.range.high].map(|end| inverse.link.apply(end));
-        let bounded = |score: f64| self.linear(score).max(low).min(high);
+        let n_rows = matrix.len() / width;
         let mut parts = memory::collect(std::iter::repeat_n(0.0, n_rows * (width + 1)))?;
         runtime.run(|workers| {
-            memory::ensure(workers.count() * BLOCK.min(n_rows) * (10 * width + 512))?;
-            let size = n_rows.div_ceil(workers.count()).clamp(1, BLOCK);
-            workers.map(
-                matrix.chunks(size * width).zip(parts.chunks_mut(size * (width + 1))).collect(),
-                |(rows, parts)| {
-                    let of_trees = self.trees().shapley_values(rows, self.marginals(), workers)?;
-                    for (number, (row, parts)) in rows.chunks(width).zip(parts.chunks_mut(width + 1)).enumerate() {
-                        (0..width).for_each(|column| {
-                            parts[column] = self.start().effect(column, row[column]) - means[column]
-                        });
-                        self.trees()
-                            .axes()
-                            .iter()
-                            .zip(&of_trees)
-                            .for_each(|(axis, sums)| parts[axis.column] += sums[number]);
-                        let sum = parts.iter().sum::<f64>();
-                        let step = sum.abs().max(NEAR * (1.0 + mean_score.abs())).copysign(sum);
-                        let slope = (bounded(mean_score + step) - bounded(mean_score)) / step;
-                        parts.iter_mut().for_each(|part| *part = *part * slope + 0.0);
-                        parts[width] = bounded(mean_score);
-                    }
-                    Ok(())
-                },
-            )
+            let background = self.is_bent().then(|| Background::new(self, workers)).transpose()?;
+            let (block, bytes) = match background {
+                Some(_) => (background::BLOCK, Background::bytes(width)),
+                None => (BLOCK, BLOCK.min(n_rows) * (10 * width + 512)),
+            };
+            memory::ensure(workers.count() * bytes)?;
+            let size = n_rows.div_ceil(workers.count()).clamp(1, block);
+            let blocks = matrix.chunks(size * width).zip(parts.chunks_mut(size * (width + 1))).collect();
+            workers.map(blocks, |(rows, parts)| match &background {
+                Some(background) => background.explain(self, rows, parts, workers),
+                None => self.explain_unbent(&means, rows, parts, workers),
+            })
         })?;
         Ok(parts)
+    }
+
+    /// The parts of the score are exact. One factor for each row carries them through the bounds.
+    fn explain_unbent(&self, means: &Means, rows: &[f64], parts: &mut [f64], workers: &Workers) -> Result<()> {
+        let (width, baseline) = (self.start().n_columns(), self.bounded(means.score));
+        let of_trees = self.trees().shapley_values(rows, self.marginals(), workers)?;
+        for (number, (row, parts)) in rows.chunks(width).zip(parts.chunks_mut(width + 1)).enumerate() {
+            for column in 0..width {
+                parts[column] = self.start().effect(column, row[column]) - means.of_terms[column];
+            }
+            for (axis, sums) in self.trees().axes().iter().zip(&of_trees) {
+                parts[axis.column] += sums[number];
+            }
+            let sum = parts.iter().sum::<f64>();
+            let step = sum.abs().max(NEAR * (1.0 + means.score.abs())).copysign(sum);
+            let slope = (self.bounded(means.score + step) - baseline) / step;
+            parts.iter_mut().for_each(|part| *part = *part * slope + 0.0);
+            parts[width] = baseline;
+        }
+        Ok(())
     }
 
     /// For each column, how far its value alone moves the link from the baseline: at each of its `values` if it has
     /// any, or else at the knots of its curve. Each entry holds the value, NaN last, with its effect and its share.
     pub fn terms(&self, values: &[Vec<f64>]) -> Result<Vec<Vec<[f64; 3]>>> {
-        let (means, of_trees, mean_score) = self.means()?;
+        let Means { of_terms: means, main_effects: of_trees, score: mean_score } = self.means()?;
         let of_column = |((column, marginal), given): ((usize, &Marginal), &Vec<f64>)| {
             let axis = self.trees().axes().iter().zip(&of_trees).find(|(axis, _)| axis.column == column);
             let entry = |x: f64, share: f64| {
@@ -98,8 +121,8 @@ impl Ensemble {
     }
 
     /// A row-major matrix in which each column follows its marginal as closely as `n_rows` can, and they are independent.
-    pub fn typical_rows(&self, n_rows: usize) -> Vec<f64> {
-        let (mut rng, width) = (fastrand::Rng::with_seed(0), self.marginals().len());
+    pub fn typical_rows(&self, n_rows: usize, seed: u64) -> Vec<f64> {
+        let (mut rng, width) = (fastrand::Rng::with_seed(seed), self.marginals().len());
         let mut matrix = vec![f64::NAN; n_rows * width];
         for (column, marginal) in self.marginals().iter().enumerate() {
             let (mut values, mut below) = (Vec::new(), 0.0);

@@ -5,6 +5,7 @@
 //! in every column that is asked to be, and their constructors refuse any part that is not.
 
 mod additive;
+mod background;
 mod boxes;
 mod curve;
 mod ensemble;

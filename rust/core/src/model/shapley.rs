@@ -103,10 +103,9 @@ impl Trees {
         marginals: &[Marginal],
         workers: &Workers,
     ) -> Result<Vec<Vec<f64>>> {
-        let (running_shares, rows) = (self.running_shares(marginals), rows.chunks_exact(marginals.len()));
-        let bins: Vec<Vec<u16>> =
-            self.axes().iter().map(|axis| rows.clone().map(|row| axis.bin(row[axis.column])).collect()).collect();
-        let (mut sums, mut patterns) = (vec![vec![0.0; rows.len()]; bins.len()], vec![0; rows.len()]);
+        let (running_shares, bins) = (self.running_shares(marginals), self.bins(rows, marginals.len()));
+        let n_rows = rows.len() / marginals.len();
+        let (mut sums, mut patterns) = (vec![vec![0.0; n_rows]; bins.len()], vec![0; n_rows]);
         let (mut boxes, mut quadratures, mut table) = (Boxes::default(), vec![Vec::new()], Vec::new());
         for tree in self.trees() {
             workers.check()?;

@@ -37,24 +37,27 @@ impl Trees {
         &self.trees
     }
 
+    /// For each axis, the bin of each of the row-major `rows`.
+    pub(super) fn bins(&self, rows: &[f64], width: usize) -> Vec<Vec<u16>> {
+        let on_axis = |axis: &Axis| rows.chunks_exact(width).map(|row| axis.bin(row[axis.column])).collect();
+        self.axes.iter().map(on_axis).collect()
+    }
+
     /// Adds each tree's value for each of the row-major `rows` to its score, in the order of the trees.
     pub(super) fn add_to(&self, rows: &[f64], scores: &mut [f64], workers: &Workers) -> Result<()> {
         let n_rows = scores.len();
-        let mut bins = Vec::with_capacity(self.axes.len() * n_rows);
-        for axis in &self.axes {
-            bins.extend(rows.chunks_exact(rows.len() / n_rows).map(|row| axis.bin(row[axis.column])));
-        }
+        let bins = self.bins(rows, rows.len() / n_rows);
         let mut boxes = Boxes::default();
         for tree in &self.trees {
             workers.check()?;
             if n_rows < FEW_ROWS {
                 for (row, score) in scores.iter_mut().enumerate() {
-                    *score += f64::from(tree.values[tree.leaf(&self.axes, |axis| bins[axis * n_rows + row])]);
+                    *score += f64::from(tree.values[tree.leaf(&self.axes, |axis| bins[axis][row])]);
                 }
             } else {
                 boxes.describe(tree, &self.axes);
                 let values = tree.padded_values();
-                boxes.route(|axis| &bins[axis * n_rows..], scores, |leaf, score| *score += values[leaf]);
+                boxes.route(|axis| &bins[axis], scores, |leaf, score| *score += values[leaf]);
             }
         }
         Ok(())
