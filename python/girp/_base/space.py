@@ -95,15 +95,24 @@ class Space:
 
     def borders(self, rows: Floats, group_of_row: Indices) -> "Space":
         """Return the space of the points that have none of their group below them, or none above."""
+        points, is_corner = self._find_corners(rows, group_of_row)
+        points = points[is_corner.any(axis=1)]
+        return Space.of_rows(self.schema, points[:, :-1].copy(), points[:, -1].astype(np.uint32), self.n_jobs)
+
+    def corners(self, are_lowest: bool) -> tuple[Floats, Indices]:
+        """Return the points that have none of their leaf below them, or else none above; and their leaves."""
+        points, is_corner = self._find_corners(self.rows(), self.leaf_of_node[self.points.node_of_row()])
+        points = points[is_corner[:, 0 if are_lowest else 1]]
+        return points[:, :-1], points[:, -1].astype(np.uint32)
+
+    def _find_corners(self, rows: Floats, group_of_row: Indices) -> tuple[Floats, AnyArray]:
+        """Return the distinct rows, each ending on its group; and whether it is lowest there, and whether highest."""
         threads = count_threads(self.n_jobs)
         within = _core.Order.of_points(np.column_stack([rows, group_of_row]), [*self.schema.codes, 0], threads)
         nodes = np.arange(within.n_nodes, dtype=np.uint32)
         # Nodes are numbered upward, so with falling keys a point brackets itself only where it stands alone.
         keys, points = nodes[::-1].copy(), within.coordinates(nodes)
-        points = points[
-            (_core.DominanceIndex(within, keys, threads).brackets(points, threads) == keys[:, None]).any(axis=1)
-        ]
-        return Space.of_rows(self.schema, points[:, :-1].copy(), points[:, -1].astype(np.uint32), self.n_jobs)
+        return points, _core.DominanceIndex(within, keys, threads).brackets(points, threads) == keys[:, None]
 
     @classmethod
     def of_rows(cls, schema: Schema, rows: Floats, leaf_of_row: Indices, n_jobs: int | None) -> "Space":

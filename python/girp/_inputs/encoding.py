@@ -77,9 +77,22 @@ class Encoding:
             return ticks.astype("M8[us]" if self.kind == "dates" else "m8[us]")
         return values + self.origin
 
+    def as_doubles(self, values: Floats) -> Floats:
+        """Return the floats that are nearest to what encoded values stand for. A time is its seconds."""
+        if not len(self.levels):
+            return values
+        places = np.searchsorted(self._positions[1:-1], values).clip(max=len(self.levels) - 1)
+        levels = self.levels[places]
+        return np.where(self._positions[places + 1] == values, levels.real + levels.imag, values + self.origin)
+
     @functools.cached_property
     def _known(self) -> KnownLabels:
         return KnownLabels(self.labels)
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether the labels are bins. A new one would overlap them, and is refused."""
+        return self._known.has_intervals
 
     def _encode_labels(self, column: Column, where: str, is_ordered: bool) -> Floats:
         if column.labels == self.labels:

@@ -99,6 +99,10 @@ class KnownLabels:
     def _sorts(self) -> set[str]:
         return {sort for sort, _ in self._meanings(64)}
 
+    @property
+    def has_intervals(self) -> bool:
+        return "intervals" in self._sorts
+
     @functools.cached_property
     def _has_text(self) -> bool:
         return any(isinstance(label, str) for label in self._labels)
