@@ -29,6 +29,7 @@ docs: .venv/built .venv/group-docs
 bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/peers.py
 	$(BIN)/python benches/serving.py
+	$(BIN)/python benches/export.py
 	$(BIN)/python benches/million.py
 
 accuracy: .venv/built .venv/group-bench

@@ -44,19 +44,19 @@ def beside_ebm() -> None:
 
 
 def contributions() -> None:
-    """LightGBM is timed on 1,000 rows, which stand for 10,000."""
-    print("\n| Table | Contributions of 10,000 rows | Over LightGBM's five models |\n" + "| --- " * 3 + "|")
+    print("\n| Table | Bend | Contributions of 1,000 rows | Over LightGBM's five models |\n" + "| --- " * 4 + "|")
     for name in ("concrete", "mixed-ames", "mixed-credit", "hotel", "contacts"):
         task = load(name)
         model, folds = (
             girp.fit_ensemble(task.X, task.y, task.loss, monotonic_cst=task.codes, n_jobs=1),
             lightgbm_folds(task, task.X, task.y),
         )
-        rows, start = task.X.sample(10_000, replace=True, random_state=0), time.perf_counter()
+        rows, start = task.X.sample(1000, replace=True, random_state=0), time.perf_counter()
         model.contributions(rows)
         ours, start = time.perf_counter() - start, time.perf_counter()
-        folds.predict(rows[:1000], num_iteration=folds.best_iteration, pred_contrib=True)
-        print(f"| {name} | {ours:.2f} s | {ours / (10 * (time.perf_counter() - start)):.3f} |", flush=True)
+        folds.predict(rows, num_iteration=folds.best_iteration, pred_contrib=True)
+        theirs, bend = time.perf_counter() - start, "Yes" if model._model.is_bent else "No"
+        print(f"| {name} | {bend} | {ours:.2f} s | {ours / theirs:.3f} |", flush=True)
 
 
 def offsets() -> None:

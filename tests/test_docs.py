@@ -13,8 +13,8 @@ import pytest
 from numpydoc.validate import validate
 
 ROOT = Path(__file__).parents[1]
-PUBLIC = {f"girp.{name}": getattr(girp, name) for name in girp.__all__ if name != "plot"}
-PUBLIC |= {f"girp.plot.{name}": getattr(girp.plot, name) for name in girp.plot.__all__}
+PUBLIC = {f"girp.{name}": getattr(girp, name) for name in girp.__all__ if name not in ("export", "plot")}
+PUBLIC |= {f"{part.__name__}.{name}": getattr(part, name) for part in (girp.export, girp.plot) for name in part.__all__}
 METHODS = [
     f"{name}.{method}"
     for name, cls in PUBLIC.items()

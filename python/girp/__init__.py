@@ -9,7 +9,7 @@ import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from girp import plot
+from girp import export, plot
 from girp._base.extras import import_extra as _import_extra
 from girp._base.result import load
 from girp._base.shutdown import end_callbacks as _end_callbacks
@@ -73,6 +73,7 @@ __all__ = [
     "TrendTest",
     "Tweedie",
     "check_optimality",
+    "export",
     "fit",
     "fit_distribution",
     "fit_ensemble",

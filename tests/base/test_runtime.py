@@ -174,15 +174,16 @@ def test_fits_and_predictions_from_many_threads(rng):
 def test_the_extras_are_not_required():
     code = """
     import sys
-    sys.modules.update(dict.fromkeys("sklearn scipy pandas polars pyarrow matplotlib tqdm joblib".split()))
+    sys.modules.update(dict.fromkeys("sklearn scipy pandas polars pyarrow matplotlib tqdm joblib sqlglot onnx".split()))
     from girp import *
     import girp
     path = fit([[0, 1], [1, 2], [2, 0]], [0, 1, 2])
     path.predict([[1, 1]])
-    for use in (lambda: girp.GIRPRegressor, lambda: girp.plot.path(path), lambda: fit([0], [0], progress=True)):
+    uses = [lambda: girp.GIRPRegressor, lambda: girp.plot.path(path), lambda: fit([0], [0], progress=True)]
+    for use in [*uses, lambda: export.to_sql(path.model()), lambda: export.to_onnx(path.model())]:
         try:
             use()
         except ImportError as error:
             print(str(error).split()[-1])
     """
-    assert run_python(code).split() == ["'girp[sklearn]'", "'girp[plot]'", "'girp[progress]'"]
+    assert run_python(code).split() == [f"'girp[{extra}]'" for extra in ("sklearn", "plot", "progress", "sql", "onnx")]
