@@ -14,6 +14,14 @@ def close_figures():
     plt.close("all")
 
 
+def legend_of(ax):
+    """Its texts. It must lie beside the data, and within the figure."""
+    ax.figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    assert ax.bbox.x1 <= box.x0 < box.x1 <= ax.figure.bbox.x1
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
 def test_the_path_and_its_best_step(data):
     X, y = data
     path, (_, given) = girp.fit(X[:200], y[:200]), plt.subplots()
@@ -47,8 +55,8 @@ def test_dates_and_categories_label_their_axes():
     frame = pd.DataFrame({"day": pd.date_range("2026-01-01", periods=20), "town": list("xy") * 10})
     ax = girp.plot.fit(girp.fit(frame, np.arange(20), monotonic_cst=[1, 0]))
     ax.figure.canvas.draw()
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["x", "y"]
-    assert ax.get_xlim()[0] == pytest.approx(20454, abs=0.1)
+    assert legend_of(ax) == ["x", "y"]
+    assert ax.lines[0].get_xydata()[0, 0] == 20454
 
 
 def test_an_ensemble_is_drawn_as_a_curve_in_a_free_column(rng, data):
@@ -57,7 +65,8 @@ def test_an_ensemble_is_drawn_as_a_curve_in_a_free_column(rng, data):
     (curve,) = girp.plot.fit(model, features="a").lines
     assert len(curve.get_xdata()) == 600
     assert_array_equal(curve.get_ydata(), model.predict({"a": curve.get_xdata(), "town": ["x"] * 600}))
-    assert girp.plot.fit(model).collections[0].get_array().shape == (2, 150)
+    for line, town in zip(girp.plot.fit(model).lines, "xy", strict=True):
+        assert_array_equal(line.get_ydata(), model.predict({"a": line.get_xdata(), "town": [town] * 600}))
     with pytest.raises(ValueError, match="step must be None for an IsotonicEnsemble"):
         girp.plot.fit(model, 3)
 
@@ -158,3 +167,76 @@ def test_cells_tell_near_limits_apart_and_round_them_outwards(rng):
 def test_fifty_labels_are_all_shown(rng):
     model = girp.fit_ensemble({"region": [f"r{k % 50}" for k in range(500)]}, rng.normal(size=500), monotonic_cst=0)
     assert len(girp.plot.fit(model).get_xticks()) == len(girp.plot.terms(model)[0].get_xticks()) == 50
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_doses_over_orders_of_magnitude(first):
+    dose = np.array([0, 0.01, 0.1, 1, 10, 100, 1000])[first:]
+    path = girp.fit(dose, np.array([0, 1, 2, 6, 12, 18, 20])[first:] / 20, "bernoulli", sample_weight=20)
+    for simultaneous, word in ((False, "pointwise"), (True, "simultaneous")):
+        ax = girp.plot.fit(path, level=0.95, simultaneous=simultaneous)
+        assert legend_of(ax) == [f"95% limits,\n{word}"]
+        bars = np.array(ax.collections[-1].get_segments())
+        assert_array_equal(bars[:, 0, 0], dose)
+        assert pytest.approx(np.array(path.interval(dose, simultaneous=simultaneous))) == bars[:, :, 1].T
+    for drawn in (ax, girp.plot.fit(path.model())):
+        assert_array_equal(np.interp(dose, *drawn.lines[0].get_data()), path.fitted())
+    places = ax.transData.transform(np.c_[dose, 0 * dose])[:, 0]
+    assert ax.bbox.x0 < places[0] < places[-1] < ax.bbox.x1
+    assert np.diff(places).min() > ax.bbox.width / 10
+    assert girp.plot.fit(girp.fit(np.arange(2000), np.arange(2000))).get_xscale() == "linear"
+
+
+def test_each_label_has_a_line_with_its_limits():
+    X = {"$_sex_$": ["_f", "_f", "$_m_$", "$_m_$"], "dose": [1, 2, 1, 2]}
+    path = girp.fit(X, [0.1, 0.3, 0.5, 0.9], "bernoulli", sample_weight=10, monotonic_cst=[0, 1])
+    ax = girp.plot.fit(path, level=0.9)
+    assert (legend_of(ax)[:2], ax.get_xlabel()) == (["$_m_$", "_f"], "dose")
+    assert [line.get_ydata()[-1] for line in ax.lines[:2]] == [0.9, 0.3]
+
+
+@pytest.fixture(scope="module")
+def tariff():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"age": rng.uniform(size=6000), "power": rng.lognormal(0, 1.5, 6000)})
+    y = X.age + X.power / 20 + np.sin(postcode := np.arange(6000) % 500) / 2 + rng.normal(0, 0.1, 6000)
+    X["postcode"] = postcode.astype(str)
+    return girp.fit_ensemble(X, y, monotonic_cst=[1, 1, 0], interaction_cst="no_interactions", n_bags=2)
+
+
+def test_hundreds_of_labels_are_sorted_and_legible(tariff):
+    effects = pd.DataFrame(tariff.terms()).set_index("label").effect
+    for ax in (girp.plot.terms(tariff, features="postcode")[0], girp.plot.fit(tariff, "postcode")):
+        ax.figure.canvas.draw()
+        heights, labels = ax.lines[0].get_ydata(), ax.get_xticklabels()
+        assert np.all(np.diff(heights) >= 0)
+        assert np.ptp(effects[[label.get_text() for label in labels]] - heights[ax.get_xticks()]) < 1e-9
+        assert min(label.get_fontsize() for label in labels) >= 6
+    ax = girp.plot.fit(tariff, ["postcode", "age"])
+    assert len(ax.lines) == 500
+    assert legend_of(ax)[0] == effects[effects.index.notna()].idxmax()
+
+
+def test_a_sparse_tail_does_not_flatten_the_other_panels(tariff):
+    age, power, postcode = girp.plot.terms(tariff)
+    assert age.get_ylim() == postcode.get_ylim()
+    assert np.ptp(age.lines[0].get_ydata()) > np.ptp(age.get_ylim()) / 4
+    assert power.get_ylim()[1] > power.lines[0].get_ydata().max() > 5
+    assert [ax.get_xlabel() for ax in girp.plot.terms(tariff, features=[1, "age"])] == ["power", "age"]
+
+
+def test_a_reliability_diagram_shows_whether_chances_are_right(rng):
+    scores = rng.uniform(size=8000)
+    outcomes = rng.uniform(size=8000) < scores**2
+    right, wrong = girp.fit(scores[:4000], outcomes[:4000], "bernoulli"), girp.fit([0, 1], [0, 1]).model()
+    for calibrator, expected in ((right, 0.5), (wrong, 0.25)):
+        ax = girp.plot.calibration(calibrator, scores[4000:], outcomes[4000:])
+        assert np.interp(0.5, *ax.lines[0].get_data()) == pytest.approx(expected, abs=0.08)
+        assert ax.collections[0].get_paths()[0].contains_point((0.5, 0.5)) == (calibrator is right)
+    assert "simultaneous" in legend_of(ax)[-1]
+    with pytest.raises(ValueError, match="must predict probabilities"):
+        girp.plot.calibration(girp.fit([0, 1], [0, 5]), scores, outcomes)
+    with pytest.raises(ValueError, match="0 and 1"):
+        girp.plot.calibration(right, scores, scores)
+    with pytest.raises(TypeError, match=r"plot\.fit"):
+        girp.plot.calibration(None, scores, outcomes)
