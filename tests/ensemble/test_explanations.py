@@ -230,6 +230,14 @@ def test_a_monotone_column_has_a_monotone_part_under_a_bend(bent):
     assert not parts[..., 3].any()
 
 
+def test_a_rare_value_has_its_share_in_the_baseline(rng):
+    X = np.c_[rng.uniform(size=(20_000, 2)), np.arange(20_000) < 36]
+    model = girp.fit_ensemble(X, np.exp(X @ [2, 2, 4]) * rng.gamma(50, 1 / 50, 20_000), n_bags=2)
+    independent = np.c_[rng.uniform(size=(200_000, 2)), np.tile(X[:, 2], 10)]
+    assert model._model.is_bent
+    assert model.baseline == pytest.approx(model.predict(independent).mean(), rel=0.03)
+
+
 def test_terms_give_each_whole_number_its_weight_and_can_be_written_out(rng):
     frame = pd.DataFrame({"age": rng.integers(18, 200, 5000), 7: rng.choice(["a", "b"], 5000)})
     years = rng.uniform(size=5000)

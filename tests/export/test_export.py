@@ -2,6 +2,8 @@
 
 import functools
 import pickle
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import duckdb
@@ -39,8 +41,8 @@ def table(rng, n, reach=0):
         {
             "dose": uniform(),
             'a "b" \\ select': (60 * uniform()).astype(int),
-            "day": pd.Timestamp("2026-01-01") + pd.to_timedelta((8e7 * uniform()).astype(int) * 125, "ms"),
-            "wait": pd.to_timedelta((500 * uniform()).astype(int), "s"),
+            "day": pd.Timestamp("2026-01-01") + pd.to_timedelta((1e10 * uniform()).astype(int), "ms"),
+            "wait": pd.to_timedelta((5e5 * uniform()).astype(int), "ms"),
             "size": pd.Categorical.from_codes(rng.integers(3, size=n), SIZES, ordered=True),
             "town": rng.choice(TOWNS + ["new"] * bool(reach), n),
             "hour": rng.integers(4, size=n) / 10 + rng.choice([0, reach], n),
@@ -160,12 +162,32 @@ def test_rows_that_girp_refuses_have_no_prediction(run, rng):
     assert np.isnan(run(additive, new.assign(offset=np.nan))).all()
 
 
+def test_a_column_may_be_named_like_a_part_of_the_expression(run):
+    X = pd.DataFrame({"score": [1.0, 2, 3, 4] * 2, "Girp_Score": list("aaaabbbb")})
+    model = girp.fit(X, [1, 2, 4, 8, 2, 5, 9, 20], monotonic_cst=[1, 0]).model()
+    new = X.assign(score=X.score + 0.5)
+    assert_agrees(run(model, new), model.predict(new))
+
+
+def test_sqlite_reports_a_column_that_is_not_there():
+    expression = girp.export.to_sql(girp.fit({"a`dose": [1, 2]}, [1, 2]).model(), "sqlite")
+    with closing(sqlite3.connect(":memory:")) as database, pytest.raises(sqlite3.Error, match="no such column: a`dose"):
+        database.execute(f"SELECT {expression} FROM (SELECT 2.5 AS dosage)")
+
+
+def test_knots_on_a_line_are_left_out(rng):
+    X = rng.uniform(size=(500, 30))
+    assert len(girp.export.to_sql(girp.fit_ensemble(X, X.sum(axis=1), **ADDITIVE))) < 300_000
+
+
 def test_duckdb_reads_its_own_types(rng):
     frame, signal = table(rng, 800)
     frame = frame[["dose", "day", "size"]].assign(day=frame.day.dt.floor("D"), flag=signal > 0)
+    frame["grade"] = pd.Categorical(np.where(signal > 1, None, 1 + (signal > 0)), [1, 2], ordered=True)
     frame.loc[:99, "dose"] = np.nan
     model = girp.fit_ensemble(frame, signal, **ADDITIVE)
     columns = "coalesce(dose, 'NaN') AS dose, CAST(day AS DATE) AS day, size, flag"
+    columns += ", coalesce(CAST(grade AS DOUBLE), 'NaN') AS grade"
     found = duckdb.sql(f"SELECT {girp.export.to_sql(model)} FROM (SELECT {columns} FROM frame)").fetchall()
     assert_agrees(np.ravel(found), model.predict(frame))
 
@@ -247,6 +269,10 @@ def test_what_cannot_be_exported(rng, data):
         girp.export.to_sql(girp.fit(x, x).model())
     with pytest.raises(ValueError, match="too large to export"):
         girp.export.to_onnx(girp.fit(np.tile(x[:, None], 10), x).model(rule="lower"))
+    with pytest.raises(ValueError, match="only in case"):
+        girp.export.to_sql(girp.fit({"a": [0, 1], "A": [0, 0]}, [0, 1], monotonic_cst=[1, 0]).model())
+    with pytest.raises(ValueError, match="infinite number as a label"):
+        girp.export.to_sql(girp.fit(pd.Categorical([0, np.inf], ordered=True), [0, 1]).model())
     with pytest.raises(ValueError, match="name of the output"):
         girp.export.to_onnx(girp.fit({"prediction": [0, 1]}, [0, 1]).model())
     with pytest.raises(ValueError, match="dialect 'postgresql'"):

@@ -113,7 +113,10 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
 
     @property
     def baseline(self) -> float:
-        """The last column of `contributions`: the mean prediction on the scale of `link`, were columns independent."""
+        """The last column of `contributions`.
+
+        It is the mean prediction on the scale of `link`, were the columns independent. Bounds that bind can move it.
+        """
         return float(self._readable().contributions(self._model.typical_rows(1), count_threads(self._n_jobs))[0, -1])
 
     @property

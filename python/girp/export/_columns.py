@@ -4,11 +4,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from girp._inputs.columns import TIMES
 from girp._inputs.encoding import Encoding
 from girp._inputs.labels import Label
 from girp._inputs.schema import Schema
 from girp._typing import Floats, Record
 from girp.export._description import LARGEST, Column, Formula, add, apply, curve, if_missing, look_up, multiply, steps
+
+# Each engine rounds in its own way as it turns a time into seconds. For a date, this is half a microsecond.
+_TIME_ULPS = 2
 
 
 class Columns:
@@ -21,6 +25,12 @@ class Columns:
         """Return encoded values as `number` gives them: a time's seconds, or a label's place among the labels."""
         encoding = self.schema.encodings[position]
         return values if encoding.kind == "numbers" else encoding.as_doubles(values)
+
+    def edges(self, position: int, sign: float, edges: Floats) -> Floats:
+        """Return limits on `sign` times a column, so that a value on one does not pass it."""
+        edges = sign * self.decode(position, sign * edges)
+        is_time = self.inputs[position].kind in TIMES
+        return edges + _TIME_ULPS * np.spacing(np.abs(edges)) if is_time else edges
 
     def _origin(self, position: int) -> float:
         """Integers beyond 2^53 are measured from this, since knots between them would be rounded."""
@@ -48,7 +58,7 @@ class Columns:
         """The argument is `sign` times the column, and so are the `edges`."""
         if labels := self.inputs[position].labels:
             return self.tabulate(position, values[np.searchsorted(edges, sign * np.arange(len(labels)))])
-        return steps(self.number(position, sign), sign * self.decode(position, sign * edges), values)
+        return steps(self.number(position, sign), self.edges(position, sign, edges), values)
 
     def look_up(self, positions: Sequence[int], keys: Floats, results: Iterable[Formula], other: Formula) -> Formula:
         """Each row of `keys` holds a value for each of the columns."""
@@ -60,6 +70,9 @@ class Columns:
         if labels := self.inputs[position].labels:
             return [labels[int(value)] for value in values]
         numbers, origin = self.decode(position, values), self._origin(position)
+        if self.inputs[position].kind in TIMES and np.any(numbers % 1):
+            name = self.inputs[position].name
+            raise ValueError(f"model looks up times in column {name!r}, whose fractions of a second may not match")
         # No double equals a key that it cannot hold.
         return list(np.where(numbers + origin - origin == numbers, numbers + origin, LARGEST).tolist())
 

@@ -33,6 +33,8 @@ from girp.export._trees import describe_tables, describe_trees
 
 # In several features a row is compared with every point, and a runtime needs about 100 bytes for each comparison.
 _MAX_COMPARISONS = 1_000_000
+# A knot that lies within this share of a curve's range from a line does so but for rounding.
+_COLLINEAR = 1e-12
 
 
 def describe(model: Any) -> Description:
@@ -82,6 +84,9 @@ def _estimator(estimator: Any) -> Description | None:
 def _ensemble(model: IsotonicEnsemble) -> Description:
     record, columns = model._to_record(), Columns(model._schema)
     parts, inputs, refusals = record["model"], columns.inputs, columns.refusals(allow_missing=True)
+    for term in parts["start"]["terms"]:
+        if term["kind"] == "curve":
+            term["curves"] = [_without_collinear_knots(*term["curves"][0])]
     interactions = describe_tables(columns, parts["start"]["tables"]), describe_trees(columns, parts["trees"])
     predictor = add(parts["origin"], multiply(parts["unit"], columns.additive(parts["start"], *interactions)))
     fit = clamp(_invert_link(parts["link"], predictor), *parts["range"])
@@ -91,6 +96,16 @@ def _ensemble(model: IsotonicEnsemble) -> Description:
         inputs += (offset,)
         refusals.append(if_missing(offset, np.nan, 0.0))
     return Description(inputs, add(_round(fit, model._grid), *refusals))
+
+
+def _without_collinear_knots(knots: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """An additive ensemble has a knot at every bin, though its curve may bend at few."""
+    with np.errstate(all="ignore"):
+        slopes = np.diff(values) / np.diff(knots)
+        bends = ~(np.abs(np.diff(slopes)) * np.diff(knots)[1:] <= _COLLINEAR * np.ptp(values))
+    kept = np.r_[True, bends, True][: len(knots)]
+    is_same = np.allclose(np.interp(knots, knots[kept], values[kept]), values, 0, _COLLINEAR * np.ptp(values))
+    return (knots[kept], values[kept]) if is_same else (knots, values)
 
 
 def _invert_link(link: str, predictor: Formula) -> Formula:
@@ -172,7 +187,7 @@ def _bound(columns: Columns, model: IsotonicModel, side: str) -> Formula:
             order = np.argsort(edges)
             return columns.steps(ordered[0], signs[0], edges[order], np.append(fits[order], default))
         corners = np.column_stack(
-            [sign * columns.decode(k, points[:, k]) for k, sign in zip(ordered, signs, strict=True)]
+            [columns.edges(k, sign, sign * points[:, k]) for k, sign in zip(ordered, signs, strict=True)]
         )
         trees = [_box(corner, fit, default) for corner, fit in zip(corners.tolist(), fits.tolist(), strict=True)]
         return Forest(inputs, trees, "maximum" if is_lower else "minimum")

@@ -46,11 +46,19 @@ class SqlWriter:
         if not isinstance(dialect, str):
             raise TypeError(f"dialect must be SQLGlot's name for one, such as 'postgres'; got {dialect!r}")
         self._name, self._dialect, self._n_pieces = dialect, Dialect.get_or_raise(dialect), 0
+        self._alias = "girp_score"
         self._is_sqlite = self._dialect == "sqlite"
         # Dialects differ in what LEAST makes of NULL. Either will do, and the foreign way repeats the operands.
         self._ignores_nulls = min((False, True), key=lambda flag: len(self._text(_least(flag))))
 
     def write(self, description: Description) -> str:
+        names = [column.name.casefold() for column in description.columns]
+        if len(set(names)) < len(names):
+            raise ValueError(
+                "model has columns whose names differ only in case, which databases may confuse"
+            )
+        while self._alias in names:
+            self._alias += "_"
         try:
             return self._text(_as_double(self._formula(description.prediction)))
         except UnsupportedError as error:
@@ -93,10 +101,15 @@ class SqlWriter:
         return exp.Neg(this=literal) if value < 0 else literal
 
     def _label(self, label: Label) -> Sql:
+        if label in (math.inf, -math.inf):
+            raise ValueError("model has an infinite number as a label, which SQL cannot write; use text labels")
         return self._number(label) if isinstance(label, float) else exp.convert(label)
 
     def _column(self, column: Column) -> Sql:
-        raw = exp.column(column.name, quoted=True)
+        raw: Sql = exp.column(column.name, quoted=True)
+        if self._is_sqlite:
+            # It takes an unknown name in double quotes for text, but one in MySQL's quotes for an error.
+            raw = exp.Var(this=raw.sql("mysql"))
         if column.labels:
             return raw
         if column.kind == "numbers" or (column.kind == "durations" and self._is_sqlite):
@@ -113,7 +126,7 @@ class SqlWriter:
         return exp.TimeToUnix(this=raw)
 
     def _is_known(self, column: Column) -> Sql:
-        if column.kind == "text" or not all(isinstance(label, float) for label in column.labels):
+        if column.kind == "text" or any(isinstance(label, bool) for label in column.labels):
             return exp.Not(this=exp.Is(this=self._column(column), expression=exp.Null()))
         # This fails for NULL, and for NaN too, which some databases rank above all numbers.
         return exp.LTE(this=self._column(column), expression=self._number(LARGEST))
@@ -149,13 +162,13 @@ class SqlWriter:
         is_negated = isinstance(argument, Operation) and argument.operator == "negate"
         if isinstance(argument.operands[0] if is_negated else argument, Column):  # type: ignore[union-attr]
             return function(self._formula(argument))
-        named = exp.Select(expressions=[exp.Alias(this=self._formula(argument), alias=exp.to_identifier("score"))])
+        named = exp.Select(expressions=[exp.Alias(this=self._formula(argument), alias=exp.to_identifier(self._alias))])
         if self._dialect == "postgres":
             # Otherwise its planner copies the argument back into every piece.
             named = named.offset(0, copy=False)
         source = exp.Subquery(this=named, alias=exp.TableAlias(this=exp.to_identifier("girp")))
         return exp.Subquery(
-            this=exp.Select(expressions=[function(exp.column("score", "girp"))]).from_(source, copy=False)
+            this=exp.Select(expressions=[function(exp.column(self._alias, "girp"))]).from_(source, copy=False)
         )
 
     def _curve(self, x: Sql, curve: Curve) -> Sql:

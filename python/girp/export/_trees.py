@@ -63,7 +63,7 @@ class _Axis:
         self._columns, self._position, self.marks = columns, record["column"], record["marks"]
         self.is_category = columns.schema.is_category[self._position]
         self._sign = -1.0 if columns.schema.codes[self._position] < 0 else 1.0
-        edges = self._sign * columns.decode(self._position, self._sign * self.marks)
+        edges = columns.edges(self._position, self._sign, self.marks)
         self._thresholds = [-np.inf, *edges.tolist(), np.inf]
 
     def number(self) -> Formula:

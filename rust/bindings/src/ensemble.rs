@@ -188,7 +188,7 @@ impl Ensemble {
     }
 
     fn typical_rows<'py>(&self, py: Python<'py>, n_rows: usize) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        self.0.typical_rows(n_rows, 0).into_pyarray(py).reshape([n_rows, self.0.marginals().len()])
+        self.0.typical_rows(n_rows, 0, 0.5).into_pyarray(py).reshape([n_rows, self.0.marginals().len()])
     }
 
     fn predict<'py>(&self, matrix: PyReadonlyArray2<'py, f64>, threads: usize) -> PyResult<Array<'py, f64>> {

@@ -9,7 +9,7 @@ use crate::{Result, Workers};
 
 /// With so many rows the parts are within a few percent of their limit. The time grows in proportion.
 const ROWS: usize = 256;
-/// So many samples are drawn, and the most typical is kept. That takes most of the error out of the baseline.
+/// So many samples are drawn. The most typical is kept, and weighted to have the mean prediction of them all.
 const CANDIDATES: usize = 32;
 /// The most rows explained together. Each block describes every tree anew, but a long one leaves the cache.
 pub(super) const BLOCK: usize = 96;
@@ -27,6 +27,8 @@ struct Start {
     /// On each axis of the trees.
     bins: Vec<u16>,
     score: f64,
+    /// The weights of all starts sum to 1.
+    weight: f64,
     /// The columns, in the order in which they are revealed; and the place of each in that.
     order: Vec<usize>,
     places: Vec<usize>,
@@ -35,16 +37,14 @@ struct Start {
 impl Background {
     pub fn new(model: &Ensemble, workers: &Workers) -> Result<Self> {
         let width = model.start().n_columns();
-        let candidates = workers.map(Vec::from_iter(0..CANDIDATES as u64), |seed| {
-            let (rows, mut scores) = (model.typical_rows(ROWS, seed), vec![0.0; ROWS]);
-            model.add_scores(&rows, &mut scores, workers)?;
-            let mean = scores.iter().map(|&score| model.bounded(score) / ROWS as f64).sum::<f64>();
-            Ok(Candidate { rows, scores, mean })
-        })?;
+        let candidates =
+            workers.map(Vec::from_iter(0..CANDIDATES), |number| Candidate::draw(model, number, workers))?;
         let overall: f64 = candidates.iter().map(|candidate| candidate.mean / CANDIDATES as f64).sum();
-        let error = |candidate: &Candidate| (candidate.mean - overall).abs();
-        let best =
-            candidates.iter().fold(&candidates[0], |best, other| if error(other) < error(best) { other } else { best });
+        let distance = |candidate: &Candidate| (candidate.mean - overall).abs() / candidate.deviation;
+        let nearer = |best, other| if distance(other) < distance(best) { other } else { best };
+        let best = candidates.iter().fold(&candidates[0], nearer);
+        let weight_at = |score: f64| best.weight(model.bounded(score), overall);
+        let total_weight: f64 = best.scores.iter().map(|&score| weight_at(score)).sum();
 
         let (mut rng, mut order) = (fastrand::Rng::with_seed(0), Vec::from_iter(0..width));
         let mut starts = Vec::new();
@@ -60,9 +60,11 @@ impl Background {
             let mut places = vec![0; width];
             order.iter().enumerate().for_each(|(place, &column)| places[column] = place);
             let bins = model.trees().axes().iter().map(|axis| axis.bin(row[axis.column])).collect();
-            starts.push(Start { effects: effects(model, row), bins, score, order: order.clone(), places });
+            let weight = weight_at(score) / total_weight;
+            starts.push(Start { effects: effects(model, row), bins, score, weight, order: order.clone(), places });
         }
-        Ok(Self { starts, baseline: best.mean })
+        let baseline = starts.iter().map(|start| start.weight * model.bounded(start.score)).sum();
+        Ok(Self { starts, baseline })
     }
 
     /// What [`Background::explain`] needs.
@@ -82,7 +84,7 @@ impl Background {
                 for &column in &start.order {
                     score += own_effects[column] - start.effects[column] + of_trees[column * n_rows + number];
                     let after = model.bounded(score);
-                    parts[column] += (after - before) / ROWS as f64;
+                    parts[column] += start.weight * (after - before);
                     before = after;
                 }
             }
@@ -132,7 +134,28 @@ impl Background {
 struct Candidate {
     rows: Vec<f64>,
     scores: Vec<f64>,
+    /// Those of its predictions, on the scale of the link.
     mean: f64,
+    deviation: f64,
+}
+
+impl Candidate {
+    fn draw(model: &Ensemble, number: usize, workers: &Workers) -> Result<Self> {
+        // Each rounds in its own way, so that a rare value occurs in its share of them.
+        let rounding = (number as f64 + 0.5) / CANDIDATES as f64;
+        let (rows, mut scores) = (model.typical_rows(ROWS, number as u64, rounding), vec![0.0; ROWS]);
+        model.add_scores(&rows, &mut scores, workers)?;
+        let fits = || scores.iter().map(|&score| model.bounded(score));
+        let mean = fits().map(|fit| fit / ROWS as f64).sum::<f64>();
+        let deviation = fits().fold(0.0, |length: f64, fit| length.hypot(fit - mean)) / (ROWS as f64).sqrt();
+        Ok(Self { rows, scores, mean, deviation: deviation.max(f64::MIN_POSITIVE) })
+    }
+
+    /// The weight of a row with this `fit`, among the most even weights that move the mean to `target`.
+    fn weight(&self, fit: f64, target: f64) -> f64 {
+        let tilt = ((target - self.mean) / self.deviation).clamp(-1.0, 1.0);
+        (1.0 + tilt * (fit - self.mean) / self.deviation).max(0.0)
+    }
 }
 
 /// An axis that a tree splits. As in [`Boxes`], a word marks leaves.

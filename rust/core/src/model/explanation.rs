@@ -121,14 +121,16 @@ impl Ensemble {
     }
 
     /// A row-major matrix in which each column follows its marginal as closely as `n_rows` can, and they are independent.
-    pub fn typical_rows(&self, n_rows: usize, seed: u64) -> Vec<f64> {
+    ///
+    /// A value's number of rows is rounded up if its fraction and `rounding` reach 1.
+    pub fn typical_rows(&self, n_rows: usize, seed: u64, rounding: f64) -> Vec<f64> {
         let (mut rng, width) = (fastrand::Rng::with_seed(seed), self.marginals().len());
         let mut matrix = vec![f64::NAN; n_rows * width];
         for (column, marginal) in self.marginals().iter().enumerate() {
             let (mut values, mut below) = (Vec::new(), 0.0);
             for (x, share) in marginal.entries() {
                 below += share;
-                values.resize((below * n_rows as f64).round() as usize, x);
+                values.resize((below * n_rows as f64 + rounding).floor() as usize, x);
             }
             rng.shuffle(&mut values);
             matrix[column..].iter_mut().step_by(width).zip(values).for_each(|(cell, x)| *cell = x);
