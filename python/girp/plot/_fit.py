@@ -57,7 +57,8 @@ def fit(
 ) -> "Axes":
     """Plot one model: a curve over one feature, or a surface over two. Other features are held fixed.
 
-    A number and a category give one curve for each label. Values that span orders of magnitude get a logarithmic axis.
+    A number and a category give one curve for each label, unless the category comes first and has code 1 or -1.
+    Values that span orders of magnitude get a logarithmic axis.
     A distribution is shown by its median. Over one feature, it also gets bands that hold 50% and 80% of it.
 
     Parameters
@@ -111,9 +112,11 @@ def fit(
 
     numbers = [column for column in shown if not picture.is_discrete(column)]
     has_labels = any(view.schema.encodings[column].labels for column in shown)
+    # A constrained category is an axis like a number, and so it stays the first one.
+    keeps_first_axis = shown[0] in numbers or view.schema.codes[shown[0]] == 0
     if len(shown) == 1:
         ax = picture.curve(ax, shown[0])
-    elif len(numbers) == 1 and (has_labels or not picture.is_small_grid(shown)):
+    elif len(numbers) == 1 and keeps_first_axis and (has_labels or not picture.is_small_grid(shown)):
         ax = picture.curves(ax, numbers[0], next(column for column in shown if column not in numbers))
     else:
         ax = picture.surface(ax, shown)
