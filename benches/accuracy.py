@@ -1,6 +1,6 @@
 """Test deviance and time of girp beside monotone boosting, on public tables. Each model gets one thread.
 
-Deviances and times are given as ratios to those of bagged LightGBM.
+Deviances and times are given as ratios to those of bagged LightGBM, and on small tables also of bagged CatBoost.
 """
 
 import argparse
@@ -10,10 +10,11 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import catboost
 import girp
 import lightgbm
 import numpy as np
-from scipy.special import rel_entr
+from scipy.special import expit, rel_entr
 from sklearn.model_selection import KFold
 from tables import FRESH_LARGE, FRESH_SMALL, LARGE, SMALL, Task, load
 from threadpoolctl import threadpool_limits
@@ -66,6 +67,40 @@ def bagged_lightgbm(task: Task, X: Any, y: Any) -> Predict:
     return lambda new: np.mean(folds.predict(new, num_iteration=folds.best_iteration), axis=0)
 
 
+def bagged_catboost(task: Task, X: Any, y: Any) -> Predict:
+    """Five monotone models, each stopped on the fold that it left out, with the better of two depths."""
+    labelled = [name for name in X if X[name].dtype == "category"]
+    settings = {
+        "loss_function": {"squared": "RMSE", "bernoulli": "Logloss", "poisson": "Poisson"}[task.loss],
+        "monotone_constraints": task.codes,
+        "iterations": 1500,
+        "learning_rate": 0.06,
+        "early_stopping_rounds": 40,
+        "thread_count": 1,
+        "logging_level": "Silent",
+        "allow_writing_files": False,
+    }
+
+    def pool(rows: Any, responses: Any = None) -> Any:
+        rows = rows.assign(**{name: rows[name].cat.codes for name in labelled})
+        # Its Poisson fit would otherwise start from a rate of 1.
+        start = np.full(len(rows), np.log(y.mean())) if task.loss == "poisson" else None
+        return catboost.Pool(rows, responses, cat_features=labelled, baseline=start)
+
+    def bag(depth: int) -> list[Any]:
+        folds = [
+            [pool(X.iloc[rows], y[rows]) for rows in fold] for fold in KFold(5, shuffle=True, random_state=0).split(X)
+        ]
+        return [catboost.CatBoost(settings | {"depth": depth}).fit(train, eval_set=test) for train, test in folds]
+
+    def validation_loss(models: list[Any]) -> float:
+        return float(sum(min(model.best_score_["validation"].values()) for model in models))
+
+    models = min(map(bag, (3, 6)), key=validation_loss)
+    invert_link = {"squared": np.asarray, "bernoulli": expit, "poisson": np.exp}[task.loss]
+    return lambda new: np.mean([invert_link(model.predict(pool(new), thread_count=1)) for model in models], axis=0)
+
+
 def cross_validated_path(task: Task, X: Any, y: Any) -> Predict:
     folds = KFold(5, shuffle=True, random_state=0)
     return girp.GIRPRegressorCV(task.loss, monotonic_cst=task.codes, cv=folds, n_jobs=1).fit(X, y).predict
@@ -98,7 +133,9 @@ def compare(name: str) -> list[float]:
     ours, theirs = measure(task, ensemble), measure(task, bagged_lightgbm)
     path = measure(task, cross_validated_path)[0] if task.is_ordered else np.nan
     predicting = seconds_to_predict(task, ours[2]) / seconds_to_predict(task, theirs[2])
+    second = (np.nan, np.nan) if task.is_large else measure(task, bagged_catboost)
     ratios = [ours[0] / theirs[0], path / theirs[0], ours[1] / theirs[1], predicting]
+    ratios += [ours[0] / second[0], ours[1] / second[1]]
     ours[2].__self__.save(file)
     size, megabytes = f"{len(task.y):,} x {len(task.codes)}", file.tell() / 1e6
     print(f"| {name} | {size} | {task.loss} | {as_cells(ratios)} | {megabytes:.2f} MB |", flush=True)
@@ -113,13 +150,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", default=list(SETS), help=f"any of {', '.join(SETS)}, or a table's name")
     for name in parser.parse_args().sets:
-        print(
-            f"\n| {name} | Size | Loss | Ensemble | Path | Time to fit | Time to predict | File |\n"
-            + "| --- " * 8
-            + "|"
-        )
+        titles = "Ensemble | Path | Time to fit | Time to predict | Deviance, CatBoost | Time to fit, CatBoost | File"
+        print(f"\n| {name} | Size | Loss | {titles} |\n" + "| --- " * 10 + "|")
         ratios = np.array([compare(table) for table in SETS.get(name, [name])])
         print(f"| Geometric mean | | | {as_cells(np.exp(np.nanmean(np.log(ratios), axis=0)))} | |")
+        if len(ratios) > 1:
+            others = np.delete(ratios, ratios[:, 0].argmin(), axis=0)
+            print(f"| Without the best table | | | {as_cells(np.exp(np.nanmean(np.log(others), axis=0)))} | |")
         print(f"| Worst | | | {as_cells(np.nanmax(ratios, axis=0))} | |")
 
 
