@@ -4,8 +4,9 @@ BIN := .venv/bin
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 # asv keeps its description of the machine in the home directory, so the check gives it one of its own.
 ASV_CHECK := cd benches && HOME="$$PWD/.asv" GIRP_BENCH_SMALL=1 ../$(BIN)/asv
+LOWEST_TESTS := tests/storage/test_storage.py tests/estimators/test_estimators.py tests/export tests/plot tests/test_trend.py
 
-.PHONY: demo test lint docs bench accuracy asv-check
+.PHONY: demo test lint docs lowest licenses bench accuracy asv-check
 .SECONDARY:
 
 demo: .venv/built .venv/group-demo
@@ -19,12 +20,25 @@ lint: .venv/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python .ci/licenses.py | diff -q - LICENSE-CRATES
 	cargo fmt --check
 	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets -- -D warnings
 
 docs: .venv/built .venv/group-docs
 	rm -rf docs/_build docs/generated
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs docs/_build/html
+
+# Tests the built wheel beside the lowest version of everything that it declares.
+lowest: .venv/ready
+	rm -rf .venv/lowest
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir .venv/lowest/dist .
+	$(PYTHON) -m venv --without-pip .venv/lowest
+	$(BIN)/python .ci/lowest.py > .venv/lowest/pins.txt
+	$(BIN)/python -m pip --python .venv/lowest install --quiet -r .venv/lowest/pins.txt --group lowest .venv/lowest/dist/*.whl
+	.venv/lowest/bin/python -m pytest -q $(LOWEST_TESTS)
+
+licenses: .venv/ready
+	$(BIN)/python .ci/licenses.py > LICENSE-CRATES
 
 bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/peers.py

@@ -72,4 +72,5 @@ def test_the_reference_names_everything_public():
 
 @pytest.mark.parametrize("name", [name for name in girp.__all__ if name.startswith("Isotonic")])
 def test_help_shows_no_private_fields(name):
-    assert not re.findall(r"(?<![\w.])_[a-z]\w*", pydoc.plain(pydoc.render_doc(getattr(girp, name))))
+    # Python 3.14 shows annotations as they were written, with the modules of their types.
+    assert not re.findall(r"(?<![\w.])_[a-z]\w*\b(?!\.\w)", pydoc.plain(pydoc.render_doc(getattr(girp, name))))

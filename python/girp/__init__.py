@@ -101,11 +101,14 @@ if not _has_sklearn():
         __all__.remove(_name)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _ESTIMATORS:
-        raise AttributeError(f"module 'girp' has no attribute {name!r}")
-    _import_extra("sklearn", "sklearn", f"girp.{name}")
-    return getattr(importlib.import_module("girp._estimators"), name)
+# A type checker that saw this would take any misspelt name for an attribute.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _ESTIMATORS:
+            raise AttributeError(f"module 'girp' has no attribute {name!r}")
+        _import_extra("sklearn", "sklearn", f"girp.{name}")
+        return getattr(importlib.import_module("girp._estimators"), name)
 
 
 def __dir__() -> list[str]:

@@ -105,8 +105,14 @@ def test_models_of_every_format_predict_as_they_did(file):
     model = girp.load(file, loss=loss) if name.endswith(".girp") else pickle.loads(file.read_bytes())
     expected = json.loads(file.with_name("expected.json").read_text())[name]
     for other in (model, pickle.loads(pickle.dumps(model))):
+        found = results(name, other)
         # A later release may have more to say.
-        assert {key: value for key, value in results(name, other).items() if key in expected} == expected
+        for key, value in expected.items():
+            if np.asarray(value).dtype.kind == "f":
+                # Another CPU's exponential may differ in its last bit, and a complement of a chance shows that more.
+                assert_allclose(found[key], value, rtol=1e-14, atol=1e-15)
+            else:
+                assert found[key] == value
 
 
 def test_damaged_files_are_refused(rng):
@@ -240,5 +246,5 @@ def test_a_failed_save_leaves_the_old_file(data, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk is full"):
         girp.fit(*data).save(tmp_path / "model")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("model", "old")]
-    with pytest.raises(FileNotFoundError, match=r"nowhere.model"):
+    with pytest.raises(FileNotFoundError, match=r"nowhere\W+model"):
         girp.fit(*data).save(tmp_path / "nowhere" / "model")

@@ -154,7 +154,8 @@ def load(file: File, *, loss: Loss | None = None, n_jobs: int | None = None) -> 
     Returns
     -------
     IsotonicPath, IsotonicEnsemble, IsotonicModel or IsotonicDistribution
-        Its results equal those of the saved one, bit for bit.
+        Its results equal those of the saved one, bit for bit. On another CPU, one that needs an exponential may differ
+        in its last bit.
 
     Examples
     --------

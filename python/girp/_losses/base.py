@@ -10,14 +10,13 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from girp._inputs.options import EVERYWHERE, read_interval
 from girp._losses.calls import checked_call, refuse_nan
 from girp._losses.grid import Grid
 from girp._losses.objective import Objective, by_callbacks, counted, find_landmarks, refuse_if_not_convex
 from girp._losses.traits import Traits
-from girp._typing import Floats, Interval, Record
+from girp._typing import Floats, Interval, Numbers, Record
 
 # How near a user's loss is taken to a pole at zero: 1 / t³ is still finite there.
 _NEAR_ZERO = 1e-100
@@ -50,7 +49,7 @@ class Loss(ABC):
     domain: Interval = (-math.inf, math.inf)
 
     @abstractmethod
-    def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def value(self, t: Numbers, y: Numbers) -> Floats:
         """Return the loss of each fit.
 
         Parameters
@@ -67,7 +66,7 @@ class Loss(ABC):
         """
 
     @abstractmethod
-    def derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def derivative(self, t: Numbers, y: Numbers) -> Floats:
         """Return the derivative in `t`; at a kink, the one from the right.
 
         Parameters
@@ -83,7 +82,7 @@ class Loss(ABC):
             The derivatives, unweighted.
         """
 
-    def left_derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def left_derivative(self, t: Numbers, y: Numbers) -> Floats:
         """Return the derivative in `t` from the left. It differs from `derivative` only at kinks.
 
         Parameters

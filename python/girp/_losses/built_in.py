@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from girp import _core
 from girp._inputs.columns import refuse_rows
@@ -15,7 +14,7 @@ from girp._losses.base import Loss
 from girp._losses.calls import refuse_nan
 from girp._losses.objective import Objective
 from girp._losses.traits import Traits
-from girp._typing import Floats, Interval, Record
+from girp._typing import Floats, Interval, Numbers, Record
 
 BUILT_IN: dict[str, type["BuiltInLoss"]] = {}
 _FORMULAS = ("value", "derivative", "left_derivative", "minimizer", "domain")
@@ -56,16 +55,16 @@ class BuiltInLoss(Loss):
     def _built_in_traits(self) -> Traits:
         return Traits()
 
-    def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def value(self, t: Numbers, y: Numbers) -> Floats:
         return self._elementwise("value", t, y)
 
-    def derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def derivative(self, t: Numbers, y: Numbers) -> Floats:
         return self._elementwise("derivative", t, y)
 
-    def left_derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def left_derivative(self, t: Numbers, y: Numbers) -> Floats:
         return self._elementwise("left_derivative", t, y)
 
-    def _elementwise(self, method: str, t: ArrayLike, y: ArrayLike) -> Floats:
+    def _elementwise(self, method: str, t: Numbers, y: Numbers) -> Floats:
         t, y = np.asarray(t, np.float64), np.asarray(y, np.float64)
         if t.shape != y.shape:
             t, y = np.broadcast_arrays(t, y)

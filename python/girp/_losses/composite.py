@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from girp._inputs.columns import refuse_rows
 from girp._inputs.options import read_real
@@ -18,7 +17,7 @@ from girp._losses.mean import Squared
 from girp._losses.names import as_loss
 from girp._losses.objective import Objective, counted, find_landmarks
 from girp._losses.traits import Traits
-from girp._typing import Floats, Interval, Record
+from girp._typing import Floats, Interval, Numbers, Record
 
 ArrayFunction: TypeAlias = Callable[[Floats], Any]
 
@@ -51,12 +50,12 @@ class BarlowBrunk(Loss):
                 raise TypeError(f"{name} of BarlowBrunk must be a function, got {function!r}")
         self.potential, self.potential_derivative, self.inverse = potential, derivative, inverse
 
-    def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def value(self, t: Numbers, y: Numbers) -> Floats:
         t = np.asarray(t, np.float64)
         value: Floats = self.potential(t) - t * np.asarray(y, np.float64)
         return value
 
-    def derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def derivative(self, t: Numbers, y: Numbers) -> Floats:
         slope: Floats = self.potential_derivative(np.asarray(t, np.float64)) - np.asarray(y, np.float64)
         return slope
 
@@ -130,13 +129,13 @@ class OnGrid(Loss):
         for name, setting in {"loss": loss, "step": step, "domain": loss.domain}.items():
             object.__setattr__(self, name, setting)
 
-    def value(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def value(self, t: Numbers, y: Numbers) -> Floats:
         return self.loss.value(t, y)
 
-    def derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def derivative(self, t: Numbers, y: Numbers) -> Floats:
         return self.loss.derivative(t, y)
 
-    def left_derivative(self, t: ArrayLike, y: ArrayLike) -> Floats:
+    def left_derivative(self, t: Numbers, y: Numbers) -> Floats:
         return self.loss.left_derivative(t, y)
 
     @property

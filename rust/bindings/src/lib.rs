@@ -33,7 +33,8 @@ fn row_major<'a, T: Element>(matrix: &'a PyReadonlyArray2<T>) -> PyResult<&'a [T
     if matrix.is_c_contiguous() { Ok(matrix.as_slice()?) } else { Err(PyTypeError::new_err("expected C order")) }
 }
 
-#[pyo3::pymodule]
+// It has not been tested without the GIL.
+#[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
     use super::{
