@@ -14,7 +14,7 @@ import catboost
 import girp
 import lightgbm
 import numpy as np
-from scipy.special import expit, rel_entr
+from scipy.special import expit, logit, rel_entr
 from sklearn.model_selection import KFold
 from tables import FRESH_LARGE, FRESH_SMALL, LARGE, SMALL, Task, load
 from threadpoolctl import threadpool_limits
@@ -70,9 +70,12 @@ def bagged_lightgbm(task: Task, X: Any, y: Any) -> Predict:
 def bagged_catboost(task: Task, X: Any, y: Any) -> Predict:
     """Five monotone models, each stopped on the fold that it left out, with the better of two depths."""
     labelled = [name for name in X if X[name].dtype == "category"]
+    links = {"squared": (np.asarray, np.asarray), "bernoulli": (logit, expit), "poisson": (np.log, np.exp)}
+    link, invert_link = links[task.loss]
     settings = {
         "loss_function": {"squared": "RMSE", "bernoulli": "Logloss", "poisson": "Poisson"}[task.loss],
         "monotone_constraints": task.codes,
+        "model_shrink_rate": 0,
         "iterations": 1500,
         "learning_rate": 0.06,
         "early_stopping_rounds": 40,
@@ -83,9 +86,8 @@ def bagged_catboost(task: Task, X: Any, y: Any) -> Predict:
 
     def pool(rows: Any, responses: Any = None) -> Any:
         rows = rows.assign(**{name: rows[name].cat.codes for name in labelled})
-        # Its Poisson fit would otherwise start from a rate of 1.
-        start = np.full(len(rows), np.log(y.mean())) if task.loss == "poisson" else None
-        return catboost.Pool(rows, responses, cat_features=labelled, baseline=start)
+        # Under constraints it would start from zero, and spend its trees on reaching the mean.
+        return catboost.Pool(rows, responses, cat_features=labelled, baseline=np.full(len(rows), link(y.mean())))
 
     def bag(depth: int) -> list[Any]:
         folds = [
@@ -97,7 +99,6 @@ def bagged_catboost(task: Task, X: Any, y: Any) -> Predict:
         return float(sum(min(model.best_score_["validation"].values()) for model in models))
 
     models = min(map(bag, (3, 6)), key=validation_loss)
-    invert_link = {"squared": np.asarray, "bernoulli": expit, "poisson": np.exp}[task.loss]
     return lambda new: np.mean([invert_link(model.predict(pool(new), thread_count=1)) for model in models], axis=0)
 
 
@@ -155,8 +156,8 @@ def main() -> None:
         ratios = np.array([compare(table) for table in SETS.get(name, [name])])
         print(f"| Geometric mean | | | {as_cells(np.exp(np.nanmean(np.log(ratios), axis=0)))} | |")
         if len(ratios) > 1:
-            others = np.delete(ratios, ratios[:, 0].argmin(), axis=0)
-            print(f"| Without the best table | | | {as_cells(np.exp(np.nanmean(np.log(others), axis=0)))} | |")
+            others = np.sort(ratios, axis=0)[1:]
+            print(f"| Without each column's best | | | {as_cells(np.exp(np.nanmean(np.log(others), axis=0)))} | |")
         print(f"| Worst | | | {as_cells(np.nanmax(ratios, axis=0))} | |")
 
 
