@@ -44,7 +44,7 @@ def fit_ensemble(
 ) -> IsotonicEnsemble:
     """Fit a monotone model for prediction, on a table that may have missing values and unconstrained columns.
 
-    Each bag leaves out a fifth of the rows. On the others it fits a smooth additive model, and then adds trees
+    Each bag leaves out some rows. On the others it fits a smooth additive model, and then adds trees
     whose leaves are exact isotonic fits. The rows left out decide what is kept, so there is nothing to tune.
 
     Parameters
@@ -74,7 +74,8 @@ def fit_ensemble(
     bounds : tuple of (float or None, float or None), default=(None, None)
         The lowest and the highest prediction allowed.
     n_bags : int, default=10
-        More bags take longer, and predict slightly better.
+        More bags take longer, and predict slightly better. Each leaves out a fifth of the rows, but two to four bags
+        leave out a half to a quarter.
     groups : array-like of shape (n,), optional
         Rows with the same label are left out of a bag together. Give it where rows are not independent, such as
         several years of one customer.

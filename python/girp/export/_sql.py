@@ -54,9 +54,7 @@ class SqlWriter:
     def write(self, description: Description) -> str:
         names = [column.name.casefold() for column in description.columns]
         if len(set(names)) < len(names):
-            raise ValueError(
-                "model has columns whose names differ only in case, which databases may confuse"
-            )
+            raise ValueError("model has columns whose names differ only in case, which databases may confuse")
         while self._alias in names:
             self._alias += "_"
         try:
