@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgba
 from numpy.testing import assert_array_equal
 
 
@@ -240,3 +241,27 @@ def test_a_reliability_diagram_shows_whether_chances_are_right(rng):
         girp.plot.calibration(right, scores, scores)
     with pytest.raises(TypeError, match=r"plot\.fit"):
         girp.plot.calibration(None, scores, outcomes)
+
+
+def test_a_second_curve_on_a_users_axes_hides_nothing():
+    _, (left, right) = plt.subplots(1, 2)
+    for dose in ([0, 0.01, 0.1, 1, 250, 500, 750, 1000], [0, 0.01, 0.1, 1, 10]):
+        girp.plot.fit(girp.fit(dose, np.arange(len(dose)) / 10, "bernoulli", sample_weight=10), ax=left, level=0.9)
+    assert len(legend_of(left)) == 2
+    assert left.get_legend().get_window_extent().x1 < right.bbox.x0
+    assert (left.get_xscale(), left.get_xlim()[0] < 0 < 1000 < left.get_xlim()[1]) == ("symlog", True)
+    assert tuple(left.collections[-1].get_color()[0]) == to_rgba("C1")
+
+
+def test_only_columns_and_labels_that_vary_are_drawn(rng):
+    site = pd.Categorical(list("aabb"), list("abcdefghijkl"), ordered=True)
+    X = pd.DataFrame({"same": 1, "dose": [1, 2, 1, 2], "site": site})
+    ax = girp.plot.fit(girp.fit(X, [0.1, 0.2, 0.3, 0.4], "bernoulli", sample_weight=10), level=0.9)
+    assert (ax.get_xlabel(), legend_of(ax)[:-1]) == ("dose", ["a", "b"])
+    X = {"x": rng.uniform(size=200), "flag": np.arange(200) % 2 == 0}
+    assert legend_of(girp.plot.fit(girp.fit_ensemble(X, X["x"] + X["flag"], monotonic_cst={"x": 1}))) == ["0", "1"]
+
+
+def test_small_cells_keep_their_digits_beside_a_large_one():
+    path = girp.fit([[0, 0], [0, 1], [1, 0], [1, 1]], [0.002, 0.01, 0.3, 950])
+    assert [text.get_text() for text in girp.plot.fit(path).texts] == ["0.002", "0.3", "0.01", "950"]

@@ -18,6 +18,8 @@ _LETTERS = 30
 _SMALLEST_FONT = 6
 # An axis is logarithmic if its values span this factor, and half of them would crowd into this share of a plain one.
 _WIDE_SPAN, _CROWDED = 100, 0.1
+# So many values of a number are doses, each of which must be told from the next.
+FEW_DOSES = 30
 # The letters in a line of a title.
 _LINE = 60
 _SECONDS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
@@ -62,7 +64,10 @@ def label_order(schema: Schema, column: int, effects: Floats) -> tuple[AnyArray,
 def log_threshold(encoding: Encoding, levels: Floats) -> float | None:
     """Return the power of ten from which an axis should be logarithmic, if it should. The `levels` ascend."""
     positive = levels[levels > 0]
-    if not encoding.is_plain or len(positive) < 2 or levels[0] < 0 or np.median(levels) > _CROWDED * levels[-1]:
+    if not encoding.is_plain or len(positive) < 2 or levels[0] < 0:
+        return None
+    do_doses_merge = len(levels) <= FEW_DOSES and positive[1] < levels[-1] / _WIDE_SPAN
+    if np.median(levels) > _CROWDED * levels[-1] and not do_doses_merge:
         return None
     # Among many values, a few that are all but zero would claim most of the axis.
     least = positive[len(positive) // 50]
@@ -72,15 +77,24 @@ def log_threshold(encoding: Encoding, levels: Floats) -> float | None:
 def scale_axis(axis: Any, threshold: float | None, levels: Floats, n_ticks: int = 8) -> None:
     if threshold is None:
         return
-    powers = np.arange(np.round(np.log10(threshold)), np.log10(levels[-1]) + 1e-9)
-    ticks, name = 10 ** powers[:: -int(np.ceil(len(powers) / n_ticks))], axis.axis_name
-    if levels[0] >= threshold:
+    # An earlier curve on the same axes may reach farther.
+    highest, name = max(levels[-1], axis.get_data_interval()[1]), axis.axis_name
+    threshold = min(threshold, getattr(axis.get_transform(), "linthresh", threshold))
+    powers = np.arange(np.round(np.log10(threshold)), np.log10(highest) + 1e-9)
+    ticks = 10 ** powers[:: -int(np.ceil(len(powers) / n_ticks))]
+    if min(levels[0], axis.get_data_interval()[0]) >= threshold:
         axis.axes.set(**{f"{name}scale": "log", f"{name}ticks": ticks})
     else:
         # It is linear below the threshold, and so has room for zero.
-        getattr(axis.axes, f"set_{name}scale")("symlog", linthresh=threshold, linscale=len(powers) / n_ticks)
-        axis.axes.set(**{f"{name}ticks": [0, *ticks], f"{name}lim": (-threshold / 4, 1.5 * levels[-1])})
-    axis.set(major_formatter=lambda value, _: f"{value:,.12g}", minor_formatter="")
+        getattr(axis.axes, f"set_{name}scale")("symlog", linthresh=threshold, linscale=max(len(powers) / n_ticks, 0.7))
+        axis.set_ticks([0, *ticks])
+    axis.axes.autoscale(axis=name)
+    axis.set(major_formatter=lambda value, _: _power_of_ten(value), minor_formatter="")
+
+
+def _power_of_ten(value: float) -> str:
+    is_short = value <= 0 or 0.001 < value < 10_000 or np.log10(value) % 1 != 0
+    return f"{value:g}" if is_short else f"$10^{{{np.log10(value):.0f}}}$"
 
 
 def label_axis(

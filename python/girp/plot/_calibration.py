@@ -29,7 +29,7 @@ def calibration(model: Any, X: TableLike, y: TableLike, ax: "Axes | None" = None
 
     Parameters
     ----------
-    model : IsotonicDistribution, IsotonicPath, IsotonicModel or IsotonicEnsemble
+    model : IsotonicDistribution, IsotonicPath, IsotonicModel, IsotonicEnsemble or IsotonicRegression
         A fitted model. A path is taken at its last step.
     X : array-like or data frame of shape (m, d)
         Held-out rows. For a calibrator, their scores.
@@ -50,7 +50,7 @@ def calibration(model: Any, X: TableLike, y: TableLike, ax: "Axes | None" = None
     """
     if isinstance(model, IsotonicDistribution):
         return _draw_levels(model.pit(X, y), ax)
-    if not isinstance(model, Result) or not hasattr(model, "predict"):
+    if not isinstance(model, Result) and not hasattr(model, "y_thresholds_"):
         raise TypeError(
             f"model must be a fitted result, such as an estimator's path_, got {type(model).__name__}. For other "
             'probabilities p, use girp.plot.fit(girp.fit(p, y, "bernoulli"), level=0.95, simultaneous=True).'
@@ -59,6 +59,8 @@ def calibration(model: Any, X: TableLike, y: TableLike, ax: "Axes | None" = None
 
 
 def _draw_reliability(chances: Floats, outcomes: TableLike, ax: "Axes | None") -> "Axes":
+    if np.isnan(chances).any():
+        raise ValueError('model predicts NaN for scores beyond its training range; give it out_of_bounds="clip"')
     if np.any((chances < 0) | (chances > 1)):
         raise ValueError(f"model must predict probabilities, but gives {chances.min():g} to {chances.max():g}")
     path = fit(chances, outcomes, "bernoulli")
@@ -69,9 +71,9 @@ def _draw_reliability(chances: Floats, outcomes: TableLike, ax: "Axes | None") -
     limits = np.array(path.interval(x, _BAND_LEVEL, simultaneous=True))
 
     ax = given_or_new(ax)
-    ax.plot(x, path.predict(x), "-" if len(x) > 1 else "o", linewidth=2, label="observed")
+    lines = ax.plot(x, path.predict(x), "-" if len(x) > 1 else "o", linewidth=2, label="observed")
     ax.plot([0, distinct[-1]], [0, distinct[-1]], color="black", linewidth=1, label="calibrated")
-    draw_limits(ax, x, limits[:, None], describe_limits(_BAND_LEVEL, True), np.full(len(x), len(x) == 1))
+    draw_limits(ax, lines, limits[:, None], describe_limits(_BAND_LEVEL, True), np.full(len(x), len(x) == 1))
     draw_density(ax, Encoding(), distinct, counts / len(chances))
     low, high = ax.get_ylim()
     ax.set(xlabel="predicted probability", ylabel="share of events", ylim=(low - (high - low) / 6, high))

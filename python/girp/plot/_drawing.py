@@ -28,6 +28,8 @@ def given_or_new(ax: "Axes | None") -> "Axes":
 def add_legend(ax: "Axes", first: Sequence[tuple[Any, str]] = (), title: str = "") -> None:
     """List some marks with their names, and then all that have a label. Beside the axes it covers nothing."""
     entries = [*first, *zip(*ax.get_legend_handles_labels(), strict=True)]
+    for mark, name in first:
+        mark.set_label(name)
     if not entries:
         return
     style: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "alignment": "left"}
@@ -37,6 +39,15 @@ def add_legend(ax: "Axes", first: Sequence[tuple[Any, str]] = (), title: str = "
     # Given to the legend itself, a name that starts with an underscore would be dropped.
     for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=name, parse_math=False)
+    figure = ax.figure.figure
+    if figure.get_layout_engine() is None:
+        # Nothing else will make room for it.
+        room_for_both = (
+            ax.get_position(original=True) if (spec := ax.get_subplotspec()) is None else spec.get_position(figure)
+        )
+        width = max(room_for_both.width - legend.get_window_extent().width / figure.bbox.width, room_for_both.width / 2)
+        ax.set_position((room_for_both.x0, room_for_both.y0, width, room_for_both.height))
+        ax.set_in_layout(True)
 
 
 def write_cells(ax: "Axes", heights: Floats, limits: Floats | None) -> None:
@@ -44,6 +55,9 @@ def write_cells(ax: "Axes", heights: Floats, limits: Floats | None) -> None:
     numbers = np.vstack([heights.ravel(), *([] if limits is None else limits)])
     known = numbers[np.isfinite(numbers)] if np.isfinite(numbers).any() else np.ones(1)
     step = 10 ** np.floor(np.log10(np.ptp(known) or abs(known[0]) or 1) - (2.2 if limits is None else 1.2))
+    # A small height keeps two digits, unless it is next to nothing.
+    sizes = np.abs(np.nan_to_num(numbers[0]))
+    step = np.minimum(step, 10 ** (np.floor(np.log10(np.where(sizes > step / 1e6, sizes, 10 * step))) - 1))
     # Limits are rounded outwards.
     steps = numbers / step
     numbers = np.vstack([np.round(steps[:1]), np.floor(steps[1:2]), np.ceil(steps[2:])]) * step + 0.0
@@ -56,7 +70,7 @@ def write_cells(ax: "Axes", heights: Floats, limits: Floats | None) -> None:
         ax.text(column, row, cell.replace("nan", ""), ha="center", va="center", color=color, fontsize=size)
 
 
-def draw_rows(ax: "Axes", x: AnyArray, y: Floats, weights: Floats, color: str = "0.6", n_sets: int = 1) -> None:
+def draw_rows(ax: "Axes", x: AnyArray, y: Floats, weights: Floats, color: Any = "0.6", n_sets: int = 1) -> None:
     """Draw one of `n_sets` of training rows, sized by their weights."""
     if len(y):
         kept = slice(None, None, n_sets * len(y) // _MAX_DOTS + 1)
@@ -68,15 +82,16 @@ def describe_limits(level: Any, simultaneous: bool) -> str:
     return f"{100 * read_real(level, 'level'):g}% limits, {'simultaneous' if simultaneous else 'pointwise'}"
 
 
-def draw_limits(ax: "Axes", x: AnyArray, limits: Floats, name: str, is_dose: AnyArray | None) -> None:
-    """Draw the lower and the upper limits of some curves: a band with a bar at each dose, or with none, bars alone.
+def draw_limits(ax: "Axes", lines: Sequence[Any], limits: Floats, name: str, is_dose: AnyArray | None) -> None:
+    """Draw the lower and the upper limits of some `lines`: a band with a bar at each dose, or with none, bars alone.
 
     An infinite limit runs to the edge of the plot.
     """
     known = np.r_[ax.get_ylim(), limits[np.isfinite(limits)]]
     edges = known.min() - np.ptp(known) / 20, known.max() + np.ptp(known) / 20
-    for number, (low, high) in enumerate(zip(*limits.clip(*edges), strict=True)):
-        style: dict[str, Any] = {"color": f"C{number}", "label": name.replace(", ", ",\n") if number == 0 else None}
+    for line, low, high in zip(lines, *limits.clip(*edges), strict=True):
+        x, label = line.get_xdata(), name.replace(", ", ",\n") if line is lines[0] else None
+        style: dict[str, Any] = {"color": line.get_color(), "label": label}
         if is_dose is None:
             ax.vlines(x, low, high, alpha=0.5, **style)
             continue
@@ -87,12 +102,12 @@ def draw_limits(ax: "Axes", x: AnyArray, limits: Floats, name: str, is_dose: Any
     ax.set_ylim(*edges)
 
 
-def draw_bands(ax: "Axes", x: Any, quantiles: Floats, labels: Sequence[Any]) -> None:
+def draw_bands(ax: "Axes", x: AnyArray, quantiles: Floats, color: Any, is_discrete: bool) -> None:
+    draw: Any = ax.vlines if is_discrete else ax.fill_between
+    width = np.clip(200 / len(x), 1, 12) if is_discrete else 0
     for outer, opacity in enumerate((0.15, 0.3)):
         name = f"{BAND_LEVELS[-1 - outer] - BAND_LEVELS[outer]:.0%} band"
-        ax.fill_between(x, quantiles[:, outer], quantiles[:, -1 - outer], color="C0", alpha=opacity, lw=0, label=name)
-    if labels:
-        ax.yaxis.set_ticks(range(len(labels)), map(str, labels), parse_math=False)
+        draw(x, quantiles[:, outer], quantiles[:, -1 - outer], color=color, alpha=opacity, lw=width, label=name)
 
 
 def draw_density(ax: "Axes", encoding: Encoding, x: Floats, shares: Floats) -> None:
