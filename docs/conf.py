@@ -8,6 +8,8 @@ exclude_patterns = ["_build"]
 templates_path = ["_templates"]
 html_theme, html_title, html_show_copyright = "furo", f"girp {release}", False
 
+html_static_path, html_css_files = ["_static"], ["outputs.css"]
+
 default_role = "code"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
