@@ -5,6 +5,8 @@ RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml
 # asv keeps its description of the machine in the home directory, so the check gives it one of its own.
 ASV_CHECK := cd benches && HOME="$$PWD/.asv" GIRP_BENCH_SMALL=1 ../$(BIN)/asv
 LOWEST_TESTS := tests/storage/test_storage.py tests/estimators/test_estimators.py tests/export tests/plot tests/test_trend.py
+# In scikit-learn 1.6 this check gives different classes to the two fits that it compares.
+FAULTY_CHECK := check_sample_weight_equivalence
 
 .PHONY: demo test lint docs lowest licenses bench accuracy asv-check
 .SECONDARY:
@@ -35,7 +37,7 @@ lowest: .venv/ready
 	$(PYTHON) -m venv --without-pip .venv/lowest
 	$(BIN)/python .ci/lowest.py > .venv/lowest/pins.txt
 	$(BIN)/python -m pip --python .venv/lowest install --quiet -r .venv/lowest/pins.txt --group lowest .venv/lowest/dist/*.whl
-	.venv/lowest/bin/python -m pytest -q $(LOWEST_TESTS)
+	.venv/lowest/bin/python -m pytest -q $(LOWEST_TESTS) -k "not $(FAULTY_CHECK)"
 
 licenses: .venv/ready
 	$(BIN)/python .ci/licenses.py > LICENSE-CRATES
