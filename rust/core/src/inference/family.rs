@@ -55,7 +55,11 @@ impl Family {
         // Times this sign, a tighter limit is a higher one.
         let sign = if is_upper { -1.0 } else { 1.0 };
         let mut known = self.loosest(is_upper);
-        // The largest sets come first. They settle most of a limit, and the others are then quickly dismissed.
+        // The last sets go first: the largest, or the most promising. The others are then quickly dismissed.
+        if let Self::Bernoulli { dispersion } = self {
+            let promise = |set: &Totals| sign * Events::new(*set, dispersion).rough_limit(-sign * risk.score);
+            nested.sets.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+        }
         while let Some(set) = nested.sets.pop() {
             let found = match self {
                 Self::Bernoulli { dispersion } => clopper_pearson(Events::new(set, dispersion), is_upper, risk, known),
@@ -80,6 +84,7 @@ impl Family {
 }
 
 /// As many independent events, in so many trials or so much exposure, as would be as informative as a set.
+#[derive(Clone, Copy)]
 struct Events {
     count: f64,
     size: f64,
@@ -89,10 +94,28 @@ impl Events {
     fn new(set: Totals, dispersion: f64) -> Self {
         Self { count: set.sum.round() / dispersion, size: set.weight / dispersion }
     }
+
+    /// Agresti and Coull's limit for a chance, at a normal score.
+    fn rough_limit(self, score: f64) -> f64 {
+        let size = self.size + score * score;
+        let share = (self.count + score * score / 2.0) / size;
+        share + score * (share * (1.0 - share) / size).sqrt()
+    }
+
+    /// Twice the log of the likelihood ratio against a `chance`.
+    fn deviance(self, chance: f64) -> f64 {
+        let term =
+            |count: f64, chance: f64| if count > 0.0 { count * (count / (self.size * chance)).ln() } else { 0.0 };
+        2.0 * (term(self.count, chance) + term(self.size - self.count, 1.0 - chance))
+    }
 }
 
-fn clopper_pearson(Events { count, size }: Events, is_upper: bool, risk: Risk, known: f64) -> f64 {
-    if is_upper {
+fn clopper_pearson(events: Events, is_upper: bool, risk: Risk, known: f64) -> f64 {
+    let Events { count, size } = events;
+    if events.deviance(known) < risk.score.powi(2) {
+        // A binomial tail is at least the normal one at the root of the deviance, so this set cannot do better.
+        known
+    } else if is_upper {
         risk.tighten(known, count / size, |chance| beta(size - count, count + 1.0, 1.0 - chance))
     } else {
         risk.tighten(known, count / size, |chance| beta(count, size - count + 1.0, chance))
