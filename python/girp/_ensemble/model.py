@@ -117,6 +117,10 @@ class IsotonicEnsemble(SingleModel, kind="ensemble"):
 
         It is the mean prediction on the scale of `link`, were the columns independent. Bounds that bind can move it.
         """
+        return self._baseline
+
+    @functools.cached_property
+    def _baseline(self) -> float:
         return float(self._readable().contributions(self._model.typical_rows(1), count_threads(self._n_jobs))[0, -1])
 
     @property

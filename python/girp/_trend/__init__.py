@@ -114,8 +114,11 @@ def trend_test(
         underflows = fitted.n_splits > constant.n_splits and not any(losses)
         if underflows or not math.isfinite(statistic := losses[0] - losses[1]):
             raise ValueError("the loss of y overflows or underflows; rescale y")
-        problem, shuffles, caveat = plan_shuffles(problem, fitted._partition.require_space().points)
-        points = _core.Order.of_points(problem.matrix, codes, settings.threads)
+        points, n_rows = fitted._partition.require_space().points, len(problem.y)
+        problem, shuffles, caveat = plan_shuffles(problem, points)
+        if len(problem.y) != n_rows:
+            # A small frequency table has become its rows.
+            points = _core.Order.of_points(problem.matrix, codes, settings.threads)
         objective = _without_saturated_term(problem.loss)._as_objective(problem.y, problem.weights, EVERYWHERE)
         permutations, job = Permutations(count, shuffles, seed), Job(settings.threads, report)
         record = _core.test_trend(

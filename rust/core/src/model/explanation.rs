@@ -19,6 +19,12 @@ struct Means {
     score: f64,
 }
 
+/// How Shapley values are found, with what that needs.
+enum Method {
+    Exact(Means),
+    Estimated(Background),
+}
+
 impl Ensemble {
     /// The link of the fit at a score, before any bounds.
     fn linear(&self, score: f64) -> f64 {
@@ -35,33 +41,37 @@ impl Ensemble {
         self.start().link().is_some_and(|bend| bend.knots().len() > 2)
     }
 
-    fn means(&self) -> Result<Means> {
-        require(!self.marginals().is_empty(), "this ensemble has no summary of its columns")?;
+    fn require_marginals(&self) -> Result<()> {
+        require(!self.marginals().is_empty(), "this ensemble has no summary of its columns")
+    }
+
+    fn means(&self) -> Means {
         let mean = |(column, marginal): (usize, &Marginal)| marginal.mean(|x| self.start().effect(column, x));
         let of_terms: Vec<f64> = self.marginals().iter().enumerate().map(mean).collect();
         let (main_effects, of_trees) = self.trees().main_effects(self.marginals());
         let score = of_terms.iter().sum::<f64>() + of_trees;
-        Ok(Means { of_terms, main_effects, score })
+        Means { of_terms, main_effects, score }
     }
 
     /// For each row of the row-major `matrix`, each column's Shapley value and then the baseline.
     pub fn contributions(&self, matrix: &[f64], runtime: &Runtime) -> Result<Vec<f64>> {
-        let (means, width) = (self.means()?, self.start().n_columns());
+        self.require_marginals()?;
+        let width = self.start().n_columns();
         require(matrix.len().is_multiple_of(width), "X has the wrong number of columns")?;
         let n_rows = matrix.len() / width;
         let mut parts = memory::collect(std::iter::repeat_n(0.0, n_rows * (width + 1)))?;
         runtime.run(|workers| {
-            let background = self.is_bent().then(|| Background::new(self, workers)).transpose()?;
-            let (block, bytes) = match background {
-                Some(_) => (background::BLOCK, Background::bytes(width)),
-                None => (BLOCK, BLOCK.min(n_rows) * (10 * width + 512)),
+            let (method, block, bytes) = if self.is_bent() {
+                (Method::Estimated(Background::new(self, workers)?), background::BLOCK, Background::bytes(width))
+            } else {
+                (Method::Exact(self.means()), BLOCK, BLOCK.min(n_rows) * (10 * width + 512))
             };
             memory::ensure(workers.count() * bytes)?;
             let size = n_rows.div_ceil(workers.count()).clamp(1, block);
             let blocks = matrix.chunks(size * width).zip(parts.chunks_mut(size * (width + 1))).collect();
-            workers.map(blocks, |(rows, parts)| match &background {
-                Some(background) => background.explain(self, rows, parts, workers),
-                None => self.explain_unbent(&means, rows, parts, workers),
+            workers.map(blocks, |(rows, parts)| match &method {
+                Method::Estimated(background) => background.explain(self, rows, parts, workers),
+                Method::Exact(means) => self.explain_unbent(means, rows, parts, workers),
             })
         })?;
         Ok(parts)
@@ -90,7 +100,8 @@ impl Ensemble {
     /// For each column, how far its value alone moves the link from the baseline: at each of its `values` if it has
     /// any, or else at the knots of its curve. Each entry holds the value, NaN last, with its effect and its share.
     pub fn terms(&self, values: &[Vec<f64>]) -> Result<Vec<Vec<[f64; 3]>>> {
-        let Means { of_terms: means, main_effects: of_trees, score: mean_score } = self.means()?;
+        self.require_marginals()?;
+        let Means { of_terms: means, main_effects: of_trees, score: mean_score } = self.means();
         let of_column = |((column, marginal), given): ((usize, &Marginal), &Vec<f64>)| {
             let axis = self.trees().axes().iter().zip(&of_trees).find(|(axis, _)| axis.column == column);
             let entry = |x: f64, share: f64| {
