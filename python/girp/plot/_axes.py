@@ -16,6 +16,8 @@ MANY_LABELS = 30
 _LETTERS = 30
 # The least size of legible text, in points.
 _SMALLEST_FONT = 6
+# A line of text takes this many times its size, so that turned labels do not touch.
+_LINE_HEIGHT = 1.15
 # An axis is logarithmic if its values span this factor, and half of them would crowd into this share of a plain one.
 _WIDE_SPAN, _CROWDED = 100, 0.1
 # So many values of a number are doses, each of which must be told from the next.
@@ -101,10 +103,10 @@ def label_axis(
     axis: Any, title: str, encoding: Encoding, ticks: Sequence[Any], n_ticks: int = 8, note: str = ""
 ) -> None:
     if ticks:
-        n_shown = min(len(ticks), max(int(room(axis) / _SMALLEST_FONT / 1.15), 2))
+        n_shown = min(len(ticks), max(int(room(axis) / _SMALLEST_FONT / _LINE_HEIGHT), 2))
         shown = np.linspace(0, len(ticks) - 1, n_shown).round().astype(int)
         is_turned = axis.axis_name == "x" and len("".join(map(str, ticks))) > _LETTERS
-        size = min(room(axis) / n_shown / 1.15, 8 if is_turned else 10)
+        size = min(room(axis) / n_shown / _LINE_HEIGHT, 8 if is_turned else 10)
         axis.set_ticks(shown, [str(ticks[k]) for k in shown], parse_math=False, rotation=90 * is_turned, fontsize=size)
         note = "; ".join(filter(None, [note, f"{n_shown} are named" * (n_shown < len(ticks))]))
     else:

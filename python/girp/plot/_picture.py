@@ -57,11 +57,15 @@ class Picture:
     def is_discrete(self, column: int) -> bool:
         view = self.view
         # Nothing lies between two values, such as false and true.
-        stand_apart = view.space is not None or (len(view.levels) > 0 and 0 < len(view.levels[column]) <= 2)
+        stand_apart = view.space is not None or 0 < self._n_levels(column) <= 2
         return bool(view.schema.encodings[column].labels) or (view.schema.codes[column] == 0 and stand_apart)
 
     def is_small_grid(self, columns: list[int]) -> bool:
-        return len(self.view.levels) > 0 and all(0 < len(self.view.levels[k]) <= _FEW_CELLS for k in columns)
+        return all(0 < self._n_levels(column) <= _FEW_CELLS for column in columns)
+
+    def _n_levels(self, column: int) -> int:
+        """Return the number of a column's training values, or 0 if the result does not know them."""
+        return len(self.view.levels[column]) if self.view.levels else 0
 
     def _levels(self, column: int) -> Floats:
         if self.view.levels:
@@ -139,8 +143,7 @@ class Picture:
 
     def curves(self, ax: "Axes | None", number: int, category: int) -> "Axes":
         view, encodings = self.view, self.view.schema.encodings
-        is_known = len(view.levels) > 0 and len(view.levels[category]) > 0
-        values = view.levels[category] if is_known else self._grid(category, 0)
+        values = self._levels(category) if self._n_levels(category) else self._grid(category, 0)
         are_few = len(values) <= _FEW_LINES
         grid = self._grid(number, _CURVE_POINTS if are_few else _SURFACE_POINTS)
         rows, x = self._rows([number, category], [grid, values]), displayed(encodings[number], grid)

@@ -14,10 +14,10 @@ pub(super) fn summarize(features: &[Feature], data: &Data, row: u32) -> Vec<Marg
     for Feature { column, smoother, has_missing, .. } in features.iter().filter(|feature| !feature.is_optional) {
         let (bins, shape) = (&smoother.bins, data.shapes[*column]);
         let values = bins.centers.iter().map(|center| shape.sign() * center + 0.0);
-        let mut groups: Vec<(f64, f64)> = values.zip(bins.masses.iter().copied()).collect();
-        groups.sort_by(|(value, _), (other, _)| value.total_cmp(other));
+        let mut entries: Vec<(f64, f64)> = values.zip(bins.masses.iter().copied()).collect();
+        entries.sort_by(|(value, _), (other, _)| value.total_cmp(other));
         let missing = if *has_missing { (1.0 - bins.masses.iter().sum::<f64>()).max(0.0) } else { 0.0 };
-        let (values, shares) = groups.into_iter().unzip();
+        let (values, shares) = entries.into_iter().unzip();
         marginals[*column] = Marginal { values, shares, missing };
     }
     marginals
